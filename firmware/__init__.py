@@ -1,0 +1,1 @@
+"""MicroPython for the Raspberry Pi Pico. No physical board has run it yet."""

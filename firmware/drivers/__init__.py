@@ -1,0 +1,1 @@
+"""Chips and pins. After start-up, nothing here allocates or uses a float."""

@@ -1,0 +1,38 @@
+"""Parameter types of attitude control, with the checks that go with them."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from flightsw.core.params import Matrix, about
+
+Quaternion = tuple[float, float, float, float]
+IDENTITY = (1.0, 0.0, 0.0, 0.0)
+
+
+def has_direction(values: Sequence[float]) -> None:
+    if not 1e-9 < math.hypot(*values) < 1e9:
+        what = "a zero quaternion is no attitude; [1, 0, 0, 0] is no rotation." if len(values) == 4 else "is zero."
+        raise ValueError(what if math.hypot(*values) < 1 else "is far too large to be a direction.")
+
+
+def is_inertia(matrix: Matrix) -> None:
+    inertia = np.array(matrix)
+    if np.abs(inertia - inertia.T).max() > 1e-9 * np.abs(inertia).max():
+        raise ValueError("must be symmetric.")
+    moments = np.linalg.eigvalsh(inertia)
+    if moments[0] <= 0:
+        raise ValueError(f"no body has this inertia: a principal moment is {moments[0]:.4g}, and all must be positive.")
+
+
+KnownInertia = Annotated[
+    Matrix, about("The inertia with the wheels locked, as the law knows it.", source="plant.inertia_kg_m2", check=is_inertia)
+]
+
+
+def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """The attitude reached by turning about z, the new y and the new x."""
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw))
+    return cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy, cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy

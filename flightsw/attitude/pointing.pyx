@@ -1,0 +1,111 @@
+"""Where to point, and how far off the craft is."""
+
+import math
+from typing import Annotated
+
+from flightsw.core.algebra cimport (Quat, Vec3, angle, as_quat, conjugate, orbit_frame, orbit_rate, shortest, unit,
+                                    unrotate)
+from flightsw.core.block cimport Block, Port
+
+from flightsw.attitude import signals
+from flightsw.attitude.params import IDENTITY, Quaternion, from_euler, has_direction
+from flightsw.core.declare import Argument, Command, Signal
+from flightsw.core.params import Params, about
+from flightsw.orbit.signals import POSITION, VELOCITY
+
+
+class HoldParams(Params):
+    attitude: Annotated[Quaternion, about("The attitude to hold in the frame.", check=has_direction)] = IDENTITY
+
+
+cdef class Hold(Block):
+    cdef public Port target_attitude, target_rate
+    cdef Quat offset
+
+    role = "guidance"
+    Params = HoldParams
+    outputs = {"target_attitude": signals.TARGET_ATTITUDE, "target_rate": signals.TARGET_RATE}
+    target = "attitude"
+    commands = (
+        Command(
+            "slew",
+            "Aim for these 3-2-1 angles, in degrees.",
+            tuple([Argument(f"{name}_deg", minimum=-360, maximum=360) for name in ("roll", "pitch", "yaw")]),
+        ),
+    )
+
+    def configure(self, params):
+        self.offset = as_quat(params.attitude)
+
+    def slew(self, *degrees):
+        return {"attitude": from_euler(*map(math.radians, degrees))}
+
+
+cdef class InertialHold(Hold):
+    """Hold an attitude in the inertial frame."""
+
+    kind = "inertial-hold"
+
+    cdef void step(self) noexcept nogil:
+        self.target_attitude.set_quat(self.offset)
+        self.target_rate.set(Vec3())
+
+
+cdef class Nadir(Hold):
+    """Hold an attitude in the orbit frame: z to nadir, y against the orbit normal."""
+
+    cdef public Port position, velocity
+
+    kind = "nadir"
+    inputs = {"position": POSITION, "velocity": VELOCITY}
+
+    cdef void step(self) noexcept nogil:
+        cdef Quat target = orbit_frame(self.position.vec3(), self.velocity.vec3()) * self.offset
+        self.target_attitude.set_quat(target)
+        self.target_rate.set(unrotate(target, orbit_rate(self.position.vec3(), self.velocity.vec3())))
+
+
+cdef class TrackingError(Block):
+    """The attitude and rate of the body relative to the target frame."""
+
+    cdef public Port attitude, rate, target_attitude, target_rate, attitude_error, rate_error
+
+    kind = "tracking-error"
+    default = True
+    inputs = {
+        "target_attitude": signals.TARGET_ATTITUDE,
+        "target_rate": signals.TARGET_RATE,
+        "attitude": signals.ATTITUDE,
+        "rate": signals.RATE,
+    }
+    outputs = {"attitude_error": signals.ATTITUDE_ERROR, "rate_error": signals.RATE_ERROR}
+
+    cdef void step(self) noexcept nogil:
+        cdef Quat error = shortest(unit(conjugate(self.target_attitude.quat()) * self.attitude.quat()))
+        self.attitude_error.set_quat(error)
+        self.rate_error.set(self.rate.vec3() - unrotate(error, self.target_rate.vec3()))
+
+
+cdef class PointingError(Block):
+    """The angle between the estimated attitude and the target."""
+
+    cdef public Port attitude, target_attitude, error
+
+    kind = "pointing-error"
+    role = "monitor"
+    default = True
+    inputs = {"attitude": signals.ATTITUDE, "target_attitude": signals.TARGET_ATTITUDE}
+    outputs = {"error": Signal("estimate.pointing_error", "rad", (), "The estimated angle to the target.")}
+
+    cdef void step(self) noexcept nogil:
+        self.error.put(angle(conjugate(self.target_attitude.quat()) * self.attitude.quat()))
+
+
+cdef class TruePointingError(PointingError):
+    """The angle between the true attitude and the target."""
+
+    kind = "true-pointing-error"
+    inputs = {"attitude": signals.TRUE_ATTITUDE, "target_attitude": signals.TARGET_ATTITUDE}
+    outputs = {
+        "error": Signal("truth.pointing_error", "rad", (), "The angle to the target.", "time", ("final", "peak")),
+    }

@@ -1,0 +1,19 @@
+"""What a user's own block needs. Standard signals are in each subject's `signals` module."""
+
+from flightsw.core.block import PythonBlock
+from flightsw.core.declare import WXYZ, XYZ, Event, Signal
+from flightsw.core.params import Matrix, NonNegative, Params, Positive, Vector, about
+
+__all__ = [
+    "WXYZ",
+    "XYZ",
+    "Event",
+    "Matrix",
+    "NonNegative",
+    "Params",
+    "Positive",
+    "PythonBlock",
+    "Signal",
+    "Vector",
+    "about",
+]

@@ -1,0 +1,1 @@
+"""The host's side of a board: the serial link, the bench description, and the blocks that stand for it."""

@@ -1,0 +1,1 @@
+"""The block engine: declarations, wiring, stepping and the fault model."""

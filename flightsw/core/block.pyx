@@ -1,0 +1,128 @@
+"""Blocks, and the ports through which they see the signal table."""
+
+import hashlib
+
+cimport cython
+from cpython.object cimport PyObject_GenericSetAttr
+
+from flightsw.core.params import Params as NoParams
+from flightsw.errors import choose
+
+
+@cython.final
+cdef class Port:
+    """A signal's place in the table: `values` is a view of it, and `flag` of its validity, if it has one."""
+
+    def __init__(self, values, flag=None):
+        self.values = values
+        self.flag = flag
+        self.size = len(values)
+        self.data = <double*><size_t>values.ctypes.data
+        self.validity = <double*><size_t>(0 if flag is None else flag.ctypes.data)
+
+
+cdef class Block:
+    """A step function with declared parameters, signals, events and commands."""
+
+    kind = ""  # its `type` in a scenario
+    role = ""  # the scenario section that it belongs in
+    default = False  # added unasked, when one of its outputs is needed
+    Params = NoParams
+    inputs = {}
+    outputs = {}
+    previous = ()  # inputs that are read as the cycle before left them
+    events = ()
+    commands = ()
+    target = ""  # the parameter that the `target` command sets
+
+    def __cinit__(self):
+        self.raised.reserve(8)
+        self.every = 1
+
+    def configure(self, params):
+        """Take new parameters, at load and in flight. State is left as it is."""
+
+    def reset(self):
+        """Return to the initial state, at the start and whenever the block is switched on."""
+
+    def dimensions(self):
+        """The sizes that the parameters fix, such as {"wheels": 4}."""
+        return {}
+
+    def uses(self, port):
+        """Whether the parameters call for this port."""
+        return True
+
+    def inhibit(self):
+        """Why the craft must not be armed now, if there is a reason."""
+        return ""
+
+    def bind(self, name, port):
+        setattr(self, name, port)
+
+    def seed(self, name=""):
+        """The seed of a noise stream that no other block or name shares."""
+        return int.from_bytes(hashlib.sha256(f"{self.stream}/{name}".encode()).digest()[:8], "little")
+
+    def take_events(self):
+        """Each event raised since the last call, with its text filled in."""
+        raised = [self.describe(each.event, each.value) for each in self.raised]
+        self.raised.clear()
+        return raised
+
+    def describe(self, index, value):
+        event = self.events[index]
+        return event, event.text.format(value=value)
+
+    @property
+    def time_s(self):
+        return self.now()
+
+    cdef void step(self) noexcept nogil:
+        pass
+
+    cdef void emit(self, int event, double value) noexcept nogil:
+        self.raised.push_back(Raised(event, value))
+        self.clock.attention = True
+
+    cdef void fail(self, error) noexcept:
+        self.failure = error
+        self.clock.attention = self.clock.failed = True
+
+
+cdef class PythonBlock(Block):
+    """A block in plain Python. Each port is a NumPy array, to be written in place; `step` runs once a period."""
+
+    def __cinit__(self):
+        self.ports = {}
+
+    def bind(self, name, port):
+        self.ports[name] = port
+        self.__dict__[name] = port.values
+
+    def __setattr__(self, name, value):
+        # Rebinding a port would silently cut it off from the table.
+        if name in self.ports:
+            self.ports[name].values[:] = value
+        else:
+            PyObject_GenericSetAttr(self, name, value)
+
+    def valid(self, name):
+        """Whether the sensor behind an input delivered a fresh value."""
+        return (<Port?>self.ports[name]).valid()
+
+    def set_valid(self, name, valid):
+        """For a device: say whether an output is fresh."""
+        self.ports[name].flag[0] = valid
+
+    def report(self, name, value=0.0):
+        """Raise one of the declared events."""
+        names = [event.name for event in self.events]
+        self.emit(names.index(choose(name, names, "event")), value)
+
+    cdef void step(self) noexcept nogil:
+        with gil:
+            try:
+                (<object>self).step()
+            except BaseException as error:
+                self.fail(error)

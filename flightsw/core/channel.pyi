@@ -1,0 +1,14 @@
+from flightsw.core.block import Block
+from flightsw.core.declare import Signal
+from flightsw.core.faults import FaultParams
+
+class Fault:
+    name: str
+    params: FaultParams
+
+class Channel(Block):
+    faults: list[Fault]
+    outputs: dict[str, Signal]
+    def __init__(self, source: Signal, delivered: Signal) -> None: ...
+    def add(self, name: str, params: FaultParams, components: list[int]) -> None: ...
+    def remove(self, name: str) -> None: ...

@@ -1,0 +1,68 @@
+"""What a block declares beside its parameters: signals, events and commands."""
+
+from typing import Literal
+
+import msgspec
+
+XYZ = ("x", "y", "z")
+WXYZ = ("w", "x", "y", "z")
+
+Severity = Literal["info", "warning", "error", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "error", "critical")
+
+
+class Signal(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A named quantity that one block writes and others read."""
+
+    name: str  # group.quantity
+    unit: str = ""
+    shape: tuple[str, ...] | str = ()  # component names, a dimension such as "wheels", or () for one number
+    meaning: str = ""
+    plot: Literal["", "time", "path"] = ""  # how it is drawn by default
+    summary: tuple[str, ...] = ()  # statistics that every run reports
+    states: tuple[str, ...] = ()  # names for the values 0, 1, 2 ...
+    rest: float = 0.0  # its value while no block writes it
+
+    @property
+    def group(self) -> str:
+        return self.name.partition(".")[0]
+
+    @property
+    def quantity(self) -> str:
+        return self.name.partition(".")[2]
+
+    def at(self, group: str) -> "Signal":
+        """The same quantity at another point of the loop, such as "sensor" or "estimate"."""
+        return Signal(f"{group}.{self.quantity}", self.unit, self.shape, self.meaning, rest=self.rest)
+
+
+class Event(msgspec.Struct, frozen=True):
+    """Something that a block reports. `text` may hold a `{value}` field."""
+
+    name: str
+    severity: Severity
+    text: str
+
+
+class Argument(msgspec.Struct, frozen=True, omit_defaults=True):
+    """One argument of a command. The kinds "value", "words" and "command" take the rest of the line."""
+
+    name: str
+    kind: Literal["number", "integer", "word", "parameter", "value", "words", "command"] = "number"
+    choices: tuple[str, ...] | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    optional: bool = False
+
+
+class Command(msgspec.Struct, frozen=True, omit_defaults=True):
+    name: str
+    meaning: str
+    arguments: tuple[Argument, ...] = ()
+    hazardous: bool = False
+    hazardous_with: tuple[str, ...] = ()  # first arguments that make it hazardous
+
+    @property
+    def usage(self) -> str:
+        names = [f"[{each.name.upper()}]" if each.optional else each.name.upper() for each in self.arguments]
+        return " ".join([self.name, *names])

@@ -1,0 +1,91 @@
+"""The loop that steps blocks over the signal table, without the GIL and without allocating."""
+
+from cpython.object cimport PyObject
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+from flightsw.core.block cimport Block, Clock, Port
+
+
+cdef inline bint all_finite(const double* values, int count) noexcept nogil:
+    # Adding one to an exponent of all ones carries into the sign bit. This has no branch to mispredict.
+    cdef uint64_t bits = 0, carried = 0
+    cdef int i
+    for i in range(count):
+        memcpy(&bits, values + i, sizeof(bits))
+        carried |= (bits & 0x7FF0000000000000ULL) + 0x0010000000000000ULL
+    return not carried >> 63
+
+
+cdef class Engine:
+    """Steps the scheduled blocks in order, and copies the recorded part of the table to one row a sample."""
+
+    cdef Clock clock
+    cdef Port recorded
+    cdef list blocks
+    cdef vector[PyObject*] schedule
+    cdef readonly bint finite
+
+    def __init__(self, blocks, Port recorded, double rate_hz):
+        self.blocks = list(blocks)
+        self.recorded = recorded
+        self.clock.rate = rate_hz
+        self.finite = True
+        cdef Block block
+        for block in self.blocks:
+            block.clock = &self.clock
+            block.engine = self  # the clock must outlive the block
+
+    @property
+    def cycle(self):
+        """The cycle that runs next."""
+        return self.clock.cycle
+
+    def enable(self, blocks):
+        """Run just these from now on, in this order."""
+        self.schedule.clear()
+        cdef Block block
+        for block in blocks:
+            if block.engine is not self:
+                raise ValueError("the block belongs to another engine")
+            self.schedule.push_back(<PyObject*>block)
+
+    def take_attention(self):
+        """The blocks that have raised an event or failed since the last call."""
+        if not self.clock.attention:
+            return []
+        self.clock.attention = False
+        cdef Block block
+        return [block for block in self.blocks if block.failure is not None or not block.raised.empty()]
+
+    def run(self, int64_t until, rows, int64_t record_every, int64_t last):
+        """Run up to cycle `until`, or to the first event or non-finite value. Returns the number of rows filled.
+
+        Each row is the cycle and then the signals. Cycle `last`, and a non-finite one, are always recorded.
+        """
+        cdef int width = self.recorded.size
+        if rows.dtype != "float64" or rows.shape[1] != width + 1 or not rows.flags.c_contiguous or record_every < 1:
+            raise ValueError("the rows do not fit the table")
+        cdef double* row = <double*><size_t>rows.ctypes.data
+        cdef int64_t filled = 0, room = len(rows)
+        cdef int64_t due = (self.clock.cycle + record_every - 1) // record_every * record_every
+        cdef PyObject* block
+        with nogil:
+            while self.clock.cycle < until and filled < room and self.finite and not self.clock.attention:
+                for block in self.schedule:
+                    if (<Block>block).every == 1 or self.clock.cycle % (<Block>block).every == 0:
+                        (<Block>block).step()
+                        if self.clock.failed:
+                            break
+                if self.clock.failed:
+                    break
+                self.finite = all_finite(self.recorded.data, width)
+                if self.clock.cycle == due or self.clock.cycle == last or not self.finite:
+                    row[0] = self.clock.cycle
+                    memcpy(row + 1, self.recorded.data, width * sizeof(double))
+                    row += width + 1
+                    filled += 1
+                    due += record_every
+                self.clock.cycle += 1
+        return filled

@@ -1,0 +1,82 @@
+"""Declaring parameters: a frozen struct whose fields carry bounds, a meaning and, in their names, a unit."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, dataclass_transform
+
+import msgspec
+from msgspec import Meta
+
+from flightsw.errors import BadValue
+
+Positive = Annotated[float, Meta(gt=0)]
+NonNegative = Annotated[float, Meta(ge=0)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
+Count = Annotated[int, Meta(ge=1, le=1_000_000_000)]
+Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
+
+# Longest first, so that "_rad_s" is found before "_s".
+UNIT_SUFFIXES = {
+    "_n_m_s_rad": "N m s/rad",
+    "_rad_s2": "rad/s2",
+    "_kg_m2": "kg m2",
+    "_m3_s2": "m3/s2",
+    "_n_m_a": "N m/A",
+    "_n_m_s": "N m s",
+    "_rad_s": "rad/s",
+    "_per_s": "1/s",
+    "_m_s2": "m/s2",
+    "_m_s": "m/s",
+    "_n_m": "N m",
+    "_ohm": "ohm",
+    "_rad": "rad",
+    "_hz": "Hz",
+    "_kg": "kg",
+    "_s2": "s2",
+    "_m": "m",
+    "_n": "N",
+    "_s": "s",
+    "_v": "V",
+}
+
+
+class _KeywordOnly(msgspec.StructMeta):
+    """msgspec does not pass kw_only on to subclasses, and a law should not have to order its fields."""
+
+    def __new__(mcs, name: str, bases: tuple[type, ...], namespace: dict[str, Any], **options: Any) -> Any:
+        return super().__new__(mcs, name, bases, namespace, **{"kw_only": True, **options})
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class Params(msgspec.Struct, metaclass=_KeywordOnly, frozen=True, forbid_unknown_fields=True):
+    """The base of every table that a user writes. Raise `BadValue` from `check` for a rule that spans keys."""
+
+    def check(self) -> None:
+        pass
+
+
+def about(meaning: str, *, source: str = "", check: Callable[[Any], object] | None = None, fixed: bool = False) -> Meta:
+    """Describe a parameter.
+
+    `source` is a scenario key that supplies it when it is not given. `check` raises ValueError for a bad value.
+    A `fixed` parameter cannot be changed in flight.
+    """
+    return Meta(description=meaning, extra={"source": source, "check": check, "fixed": fixed})
+
+
+def unit_of(key: str) -> str:
+    return next((unit for suffix, unit in UNIT_SUFFIXES.items() if key.endswith(suffix)), "")
+
+
+def suffix_of(unit: str) -> str:
+    return next((suffix for suffix, known in UNIT_SUFFIXES.items() if known == unit), "")
+
+
+def each(params: Params, key: str, count: int) -> list[float]:
+    """A parameter that is one value for all, or one each, as one each."""
+    value: float | Sequence[float] = getattr(params, key)
+    if not isinstance(value, Sequence):
+        return [value] * count
+    if len(value) != count:
+        raise BadValue(key, f"has {len(value)} values; give one for all, or {count}.")
+    return list(value)

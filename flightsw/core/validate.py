@@ -1,0 +1,166 @@
+"""Turning a user's table into `Params`, with errors that name the key."""
+
+import functools
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from flightsw.core.params import Params
+from flightsw.errors import BadValue, choose, suggest
+
+P = TypeVar("P", bound=Params)
+
+_DEGREES = re.compile(r"_deg(?=$|_s2?$)")
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+}
+
+
+class Field(NamedTuple):
+    """One declared parameter."""
+
+    name: str
+    type: inspect.Type
+    required: bool
+    default: Any
+    meaning: str
+    source: str
+    check: Callable[[Any], object] | None
+    fixed: bool
+
+
+@functools.cache
+def fields_of(kind: type[Params]) -> dict[str, Field]:
+    info = inspect.type_info(kind)
+    assert isinstance(info, inspect.StructType)
+    fields = {}
+    for field in info.fields:
+        described = field.type if isinstance(field.type, inspect.Metadata) else inspect.Metadata(field.type)
+        extra = described.extra or {}
+        meaning = (described.extra_json_schema or {}).get("description", "")
+        fields[field.encode_name] = Field(
+            field.name,
+            described.type,
+            field.required,
+            field.default,
+            meaning,
+            extra.get("source", ""),
+            extra.get("check"),
+            extra.get("fixed", False),
+        )
+    return fields
+
+
+def validate(kind: type[P], table: object) -> P:
+    if not isinstance(table, Mapping):
+        raise BadValue("", f"expected a table, got {table!r}.")
+    fields = fields_of(kind)
+    values: dict[str, Any] = {}
+    typed_as: dict[str, str] = {}
+    for typed, value in table.items():
+        key = field_for(typed, fields)
+        if key in values:
+            raise BadValue(typed, f"says the same as {typed_as[key]}; keep one.")
+        typed_as[key] = typed
+        try:
+            values[key] = _prepare(fields[key].type, value if key == typed else to_radians(value))
+        except BadValue as error:
+            raise error.under(typed) from None
+    for key, field in fields.items():
+        if field.required and key not in values:
+            raise BadValue(key, f"is missing. {field.meaning}".strip())
+    try:
+        params = msgspec.convert(values, kind)
+    except msgspec.ValidationError as error:
+        raise _in_plain_words(error, typed_as) from None
+    for key, typed in typed_as.items():
+        if check := fields[key].check:
+            try:
+                check(getattr(params, fields[key].name))
+            except ValueError as error:
+                raise BadValue(typed, str(error)) from None
+    params.check()
+    return params
+
+
+def field_for(typed: str, fields: Mapping[str, object]) -> str:
+    """The field that a key sets: its namesake or, for a key in degrees, its twin in radians."""
+    for key in (typed, _DEGREES.sub("_rad", typed), stem(typed) if _DEGREES.search(typed) else typed):
+        if key in fields:
+            return key
+    raise BadValue(typed, f"unknown key. {suggest(typed, fields)}")
+
+
+def stem(key: str) -> str:
+    """What all spellings of one key share, in degrees or radians."""
+    return re.sub(r"_(deg|rad)(_s2?)?$", "", key)
+
+
+def to_radians(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [to_radians(item) for item in value]
+    return math.radians(value) if type(value) in (int, float) else value
+
+
+def _prepare(kind: inspect.Type, value: Any) -> Any:
+    """Validate the tables inside a value, so that msgspec is left with one level and its messages stay short."""
+    if isinstance(value, float) and not math.isfinite(value):
+        raise BadValue("", f"must be a finite number, not {value}.")
+    if isinstance(kind, inspect.Metadata):
+        kind = kind.type
+    options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+    if isinstance(value, Mapping):
+        return _prepare_table(options, value)
+    if isinstance(value, list | tuple):
+        item_type = next((o.item_type for o in options if isinstance(o, inspect.CollectionType)), inspect.AnyType())
+        return [_inside(f"[{number}]", item_type, item) for number, item in enumerate(value, 1)]
+    if isinstance(value, str):
+        for option in options:
+            if isinstance(option, inspect.LiteralType):
+                return choose(value, map(str, option.values), "choice")
+    return value
+
+
+def _prepare_table(options: tuple[inspect.Type, ...], table: Mapping[str, Any]) -> Any:
+    structs: dict[Any, Any] = {o.tag: o.cls for o in options if isinstance(o, inspect.StructType)}
+    if None in structs:
+        return validate(structs[None], table)
+    if structs:
+        rest = dict(table)
+        if "type" not in rest:
+            raise BadValue("type", f"is missing. {suggest('', structs)}")
+        try:
+            tag = choose(str(rest.pop("type")), structs, "type")
+        except BadValue as error:
+            raise error.under("type") from None
+        return validate(structs[tag], rest)
+    value_type = next((o.value_type for o in options if isinstance(o, inspect.DictType)), None)
+    if value_type is None or isinstance(value_type, inspect.AnyType):
+        return table
+    return {name: _inside(name, value_type, value) for name, value in table.items()}
+
+
+def _inside(key: str, kind: inspect.Type, value: Any) -> Any:
+    try:
+        return _prepare(kind, value)
+    except BadValue as error:
+        raise error.under(key) from None
+
+
+def _in_plain_words(error: msgspec.ValidationError, typed_as: Mapping[str, str]) -> BadValue:
+    problem, _, path = str(error).partition(" - at `$.")
+    key, bracket, indices = path.rstrip("`").partition("[")
+    indices = re.sub(r"\d+", lambda index: str(int(index[0]) + 1), bracket + indices).replace("[...]", "")
+    problem = re.sub(r"`[^`]* \| [^`]*`", lambda union: union[0].replace(" | null", "").replace(" | ", "` or `"), problem)
+    for name, words in _PLAIN_WORDS.items():
+        problem = problem.replace(name, words)
+    return BadValue(typed_as.get(key, key) + indices, f"{problem[0].lower()}{problem[1:]}.")

@@ -1,0 +1,201 @@
+"""Wiring one craft's blocks by signal name, and supplying the ones that a scenario leaves out.
+
+A quantity travels truth -> device -> sensor -> estimate -> guidance -> control -> command -> actuator. A `Channel`
+makes each sensor signal (from the truth itself where no device measures it: an ideal sensor) and each actuator signal.
+Without an estimator, an estimate is the sensor signal.
+"""
+
+import graphlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from flightsw.core.block import Block
+from flightsw.core.channel import Channel
+from flightsw.core.declare import Signal
+from flightsw.errors import BadValue, suggest
+
+HIDDEN_FROM_FLIGHT = ("truth", "raw", "device", "actuator", "authority")
+
+
+@dataclass(eq=False)
+class Node:
+    """A block in its place."""
+
+    block: Block
+    key: str  # its table in the scenario
+    flight: bool  # otherwise it is part of the world, and always runs
+
+    @property
+    def inputs(self) -> dict[str, Signal]:
+        return {port: signal for port, signal in self.block.inputs.items() if self.block.uses(port)}
+
+    @property
+    def outputs(self) -> dict[str, Signal]:
+        return {port: signal for port, signal in self.block.outputs.items() if self.block.uses(port)}
+
+
+class Unavailable(Exception):
+    """No block can supply this signal."""
+
+
+class Wiring:
+    """The blocks of one craft. `provide` offers a block that writes a signal, when there is a default for it."""
+
+    def __init__(self, world: Iterable[Node], provide: Callable[[str], Iterable[Node]]) -> None:
+        self.nodes: list[Node] = list(world)
+        self.aliases: dict[str, str] = {}
+        self.channels: dict[str, Channel] = {}
+        self._provide = provide
+
+    def resolve(self, flight: Iterable[Node], commanding: bool) -> set[Node]:
+        """The flight blocks that must run for these to work: they, and the defaults that they and the actuators need."""
+        chosen = list(flight)
+        running = [node for node in self.nodes if not node.flight] + chosen
+        for node in [node for node in running if not isinstance(node.block, Channel)]:
+            self._feed_or_explain(node, running)
+        actuators = [name for name in self.channels if name.startswith("actuator.")]
+        if commanding and not [name for name in actuators if self._can(name.replace("actuator", "command", 1), running)]:
+            written = ", ".join(signal.name for signal in chosen[-1].outputs.values()) or "nothing"
+            taken = ", ".join(name.replace("actuator", "command", 1) for name in actuators) or "no commands"
+            raise BadValue(chosen[-1].key, f"nothing carries this law out: it writes {written}; the craft takes {taken}.")
+        _refuse_rival_writers(running)
+        self.nodes += [node for node in running if node not in self.nodes]
+        return {node for node in running if node.flight}
+
+    def watch(self, name: str) -> Signal | None:
+        """Make a signal available if it can be, and give its declaration."""
+        if name not in self.signals() and not (name.startswith(("sensor.", "estimate.")) and self._can(name, self.nodes)):
+            return None
+        return self.signals()[self.aliases.get(name, name)]
+
+    def add(self, node: Node) -> None:
+        self.nodes.append(node)
+        self._feed_or_explain(node, self.nodes)
+
+    def signals(self) -> dict[str, Signal]:
+        """Every signal, as its writer declares it. A command that nothing writes stays at rest."""
+        commands = [c.inputs["source"] for name, c in self.channels.items() if name.startswith("actuator.")]
+        signals = writers(self.nodes)
+        return signals | {command.name: command for command in commands if command.name not in signals}
+
+    def components(self) -> dict[str, tuple[str, ...]]:
+        """The component names of every signal, once all blocks are seen to agree on units and sizes."""
+        sizes: dict[str, tuple[int, Node]] = {}
+        for node in self.nodes:
+            for dimension, size in node.block.dimensions().items():
+                known, other = sizes.setdefault(dimension, (size, node))
+                if known != size:
+                    raise BadValue(node.key, f"is set up for {size} {dimension}, but {other.key} has {known}.")
+
+        def names(signal: Signal, key: str) -> tuple[str, ...]:
+            if not isinstance(signal.shape, str):
+                return tuple(signal.shape)
+            if signal.shape not in sizes:
+                raise BadValue(key, f"{signal.name} has one value for each of the {signal.shape}, and there are none.")
+            return tuple(str(number + 1) for number in range(sizes[signal.shape][0]))
+
+        signals = self.signals()
+        for node in self.nodes:
+            for wanted in (*node.outputs.values(), *node.inputs.values()):
+                actual = signals[self.aliases.get(wanted.name, wanted.name)]
+                mine, theirs = (len(names(signal, node.key)) or 1 for signal in (wanted, actual))
+                if wanted.unit != actual.unit:
+                    raise BadValue(node.key, f"has {wanted.name} in {wanted.unit!r}, but it is in {actual.unit!r}.")
+                if mine != theirs:
+                    raise BadValue(node.key, f"has {wanted.name} with {mine} components, but it has {theirs}.")
+        return {name: names(signal, "") for name, signal in signals.items()}
+
+    def in_order(self) -> list[Node]:
+        """Writers before their readers, except where a reader wants the value of the cycle before."""
+        written_by: dict[str, list[Node]] = {}
+        for node in self.nodes:
+            for signal in node.outputs.values():
+                written_by.setdefault(signal.name, []).append(node)
+        sorter = graphlib.TopologicalSorter[Node]({node: () for node in self.nodes})
+        for node in self.nodes:
+            for port, signal in node.inputs.items():
+                for writer in written_by.get(self.aliases.get(signal.name, signal.name), ()):
+                    if port not in node.block.previous:
+                        sorter.add(node, writer)
+                    elif writer is not node:
+                        sorter.add(writer, node)
+        try:
+            return list(sorter.static_order())
+        except graphlib.CycleError as error:
+            loop: list[Node] = error.args[1]
+            path = " -> ".join(node.key for node in loop)
+            raise BadValue(loop[0].key, f"is in an algebraic loop ({path}). List one input under `previous`.") from None
+
+    def _feed_or_explain(self, node: Node, running: list[Node]) -> None:
+        for signal in node.inputs.values():
+            if node.flight and signal.group in HIDDEN_FROM_FLIGHT:
+                raise BadValue(node.key, f"flight code cannot read {signal.name}; read estimate.{signal.quantity}.")
+            try:
+                self._supply(signal, running)
+            except Unavailable as missing:
+                hint = suggest(str(missing), writers(running))
+                if str(missing).startswith("guidance."):
+                    hint = "Add a [guidance] table."
+                cause = "" if str(missing) == signal.name else f" (it comes from {missing})"
+                raise BadValue(node.key, f"needs {signal.name}, which nothing provides{cause}. {hint}") from None
+
+    def _can(self, name: str, running: list[Node]) -> bool:
+        try:
+            self._supply(Signal(name), running)
+        except Unavailable:
+            return False
+        return True
+
+    def _supply(self, signal: Signal, running: list[Node]) -> None:
+        if self.aliases.get(signal.name, signal.name) in writers(running):
+            return
+        if signal.group == "actuator":
+            self._open_channel(signal.at("command"), signal, running)
+        elif signal.group == "authority" and f"actuator.{signal.quantity}" in self.channels:
+            self.channels[f"actuator.{signal.quantity}"].outputs["authority"] = signal
+        elif signal.group == "sensor":
+            group = "device" if self._can(f"device.{signal.quantity}", running) else "truth"
+            source = writers(running).get(f"{group}.{signal.quantity}")
+            if source is None:
+                raise Unavailable(signal.name)
+            self._open_channel(source, source.at("sensor"), running)
+        else:
+            self._supply_default(signal, running)
+
+    def _supply_default(self, signal: Signal, running: list[Node]) -> None:
+        missing = Unavailable(signal.name)
+        for node in self._provide(signal.name):
+            if node in running:
+                continue
+            before = list(running)
+            running.append(node)
+            try:
+                for wanted in node.inputs.values():
+                    if wanted.group == "actuator":  # a drive stands behind a fault point of its own
+                        self._supply(wanted.at("command"), running)
+                    self._supply(wanted, running)
+            except Unavailable as deeper:
+                running[:] = before + [each for each in running[len(before) + 1 :] if not each.flight]
+                missing = deeper
+            else:
+                return
+        if signal.group != "estimate":
+            raise missing
+        self._supply(signal.at("sensor"), running)
+        self.aliases[signal.name] = f"sensor.{signal.quantity}"
+
+    def _open_channel(self, source: Signal, delivered: Signal, running: list[Node]) -> None:
+        self.channels[delivered.name] = Channel(source, delivered)
+        running.append(Node(self.channels[delivered.name], delivered.name, flight=False))
+
+
+def writers(nodes: Iterable[Node]) -> dict[str, Signal]:
+    return {signal.name: signal for node in nodes for signal in node.outputs.values()}
+
+
+def _refuse_rival_writers(nodes: Iterable[Node]) -> None:
+    keys: dict[str, str] = {}
+    for node in nodes:
+        for signal in node.outputs.values():
+            if keys.setdefault(signal.name, node.key) != node.key:
+                raise BadValue(node.key, f"writes {signal.name}, and so does {keys[signal.name]}.")

@@ -1,0 +1,59 @@
+"""The errors that a user is meant to read, each with its exit status."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LoopsatError(Exception):
+    """Something that was asked for did not succeed."""
+
+    exit_status = 1
+
+
+class InputError(LoopsatError):
+    """A file, key, argument or port is wrong."""
+
+    exit_status = 2
+
+
+class Aborted(LoopsatError):
+    """A run could not go on."""
+
+    exit_status = 3
+
+
+class BadValue(InputError):
+    """A key is wrong. Whoever knows the table and file that it came from adds them."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}" if key else problem)
+        self.key = key
+        self.problem = problem
+
+    def under(self, table: str) -> "BadValue":
+        return BadValue(join_key(table, self.key), self.problem)
+
+
+def join_key(table: str, key: str) -> str:
+    return f"{table}.{key}" if table and key and not key.startswith("[") else table + key
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    names = sorted(known)
+    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean {nearest[0]}?"
+    if not names:
+        return "There are none."
+    return f"Choose from {', '.join(names[:16])}{' ...' if len(names) > 16 else '.'}"
+
+
+def choose(word: str, known: Iterable[str], what: str) -> str:
+    """The known name that `word` spells, in any letter case."""
+    names = list(known)
+    if word in names:
+        return word
+    for name in names:
+        if name.lower() == word.lower():
+            return name
+    raise BadValue("", f"unknown {what} {word!r}. {suggest(word, names)}")

@@ -1,0 +1,1 @@
+"""The executive: modes, commands, parameters, sequences and fault injection. It acts between cycles."""

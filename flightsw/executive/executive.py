@@ -1,0 +1,324 @@
+"""One craft's executive: its modes, and the life of each command."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+import msgspec
+
+from flightsw.core.declare import Argument, Command, Event, Severity
+from flightsw.core.engine import Engine
+from flightsw.core.faults import FAULT_TYPES
+from flightsw.core.limit import Limit
+from flightsw.core.wiring import Node
+from flightsw.craft import IDLE_MODES, MAIN_LAW, Craft
+from flightsw.errors import BadValue, LoopsatError, choose
+from flightsw.executive import commands
+from flightsw.executive.injection import Injector
+from flightsw.executive.parameters import Parameters
+from flightsw.executive.sequences import Queue, Queued
+from flightsw.records import CommandRecord, Dictionary, EventRecord, LimitEntry, Status
+from flightsw.scenario.builder import blamed_on
+
+Log = list[EventRecord | CommandRecord]
+ONBOARD = "onboard"  # the source of commands that the flight code gives itself, which a replay gives again
+
+
+class Deferred(NamedTuple):
+    """A command's slow part, running off the loop. `finish` takes its result at a cycle boundary."""
+
+    work: Future[Any]
+    finish: Callable[[Any], str]
+
+
+Handler = Callable[..., str | Deferred | None]
+
+
+class Executive:
+    def __init__(self, craft: Craft, engine: Engine, rate_hz: float, log: Log, reschedule: Callable[[], None]) -> None:
+        self.craft = craft
+        self.mode, self.law, self.armed = "standby", MAIN_LAW, False
+        self.running: set[Node] = set()
+        self.parameters = Parameters(craft.nodes)
+        self.injector = Injector(craft.channels, craft.components)
+        self._engine, self._rate_hz, self._log, self._reschedule = engine, rate_hz, log, reschedule
+        self._queue = Queue(rate_hz)
+        self._stepping: Queued | None = None
+        self._breached: set[str] = set()
+        self._deferred: list[tuple[CommandRecord, Deferred]] = []
+        self._ids = itertools.count(1)
+        self._sequences: dict[str, list[list[str]]] = {}
+        self._commands: dict[str, tuple[Command, Handler]] = {}
+        self._declare_commands()
+        self._read_sequences()
+        self._start()
+
+    @property
+    def time_s(self) -> float:
+        return self._engine.cycle / self._rate_hz
+
+    def register(self, command: Command, handler: Handler) -> None:
+        self._commands[command.name] = (command, handler)
+
+    def dictionary(self) -> Dictionary:
+        aliases = self.craft.wiring.aliases
+        limits = self.craft.params.limits.values()
+        return Dictionary(
+            self.craft.name,
+            tuple(self.craft.recorded),
+            tuple(command for command, _ in self._commands.values()),
+            self.parameters.entries,
+            tuple(LimitEntry(aliases.get(each.signal, each.signal), each.severity, each.min, each.max) for each in limits),
+        )
+
+    def submit(self, words: Sequence[str], source: str, id: str = "", confirmed: bool = True) -> bool:
+        """Check a command and carry it out before the next cycle. Each step is logged. Returns False if it failed."""
+        id = id or f"{self.craft.name or 'craft'}-{next(self._ids)}"
+        record = CommandRecord(id, self._engine.cycle, self.craft.name, source, tuple(words), "accepted")
+        try:
+            checked = self._check(words)
+            if checked.hazardous and not confirmed:
+                raise BadValue(checked.command.name, "is hazardous, and was not confirmed.")
+        except BadValue as error:
+            return self._conclude(record, "failed", str(error))
+        self._log.append(record)
+        return self._attempt(record, functools.partial(self._commands[checked.command.name][1], *checked.values))
+
+    def run_due(self) -> int:
+        """Carry out what is due before this cycle. Returns the next cycle that needs the executive."""
+        if self._deferred:
+            self.finish_deferred(wait=False)
+        cycle = self._engine.cycle
+        while queued := self._queue.due(cycle):
+            self._stepping = queued
+            succeeded = self.submit(queued.words, f"{ONBOARD}: {queued.name or f'queue {queued.number}'}")
+            self._stepping = None
+            if not succeeded:
+                self._queue.drop([queued])
+                what = f"Sequence {queued.name} stopped" if queued.name else "A time-tagged command failed"
+                self.announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}")
+            elif not self._queue.proceed(queued, cycle) and queued.name:
+                self.announce("sequence-done", "info", f"Sequence {queued.name} is done")
+        return self._queue.next_due
+
+    def finish_deferred(self, wait: bool) -> None:
+        for record, deferred in [each for each in self._deferred if wait or each[1].work.done()]:
+            self._deferred.remove((record, deferred))
+            self._attempt(record, lambda slow=deferred: slow.finish(slow.work.result()))  # type: ignore[misc]
+
+    def react(self, node: Node, event: Event, text: str) -> None:
+        """Log an event from the cycle that just ran, and act on it."""
+        self._log.append(EventRecord(self._engine.cycle - 1, self.craft.name, event.name, event.severity, text))
+        if event.severity == "critical" and self.mode != "safe":
+            self.submit(["safe"], f"{ONBOARD}: {node.key}" if node.flight else node.key)
+        if isinstance(node.block, Limit) and event.name == "limit-cleared":
+            self._breached.discard(node.block.name)
+        elif isinstance(node.block, Limit):
+            self._breached.add(node.block.name)
+            if node.block.params.sequence:
+                self.submit(["start", node.block.params.sequence], f"{ONBOARD}: {node.key}")
+
+    def announce(self, name: str, severity: Severity, text: str) -> None:
+        self._log.append(EventRecord(self._engine.cycle, self.craft.name, name, severity, text))
+
+    def _check(self, words: Sequence[str]) -> commands.Checked:
+        return commands.check(words, (command for command, _ in self._commands.values()), self.parameters.entries)
+
+    def _attempt(self, record: CommandRecord, action: Callable[[], str | Deferred | None]) -> bool:
+        try:
+            result = action()
+        except LoopsatError as error:
+            return self._conclude(record, "failed", str(error))
+        if isinstance(result, Deferred):
+            self._deferred.append((record, result))
+            return True
+        return self._conclude(record, "completed", result or "")
+
+    def _conclude(self, record: CommandRecord, status: Status, detail: str) -> bool:
+        self._log.append(msgspec.structs.replace(record, cycle=self._engine.cycle, status=status, detail=detail))
+        return status == "completed"
+
+    # Modes
+
+    def _start(self) -> None:
+        params = self.craft.params
+        for node in self.craft.nodes:
+            with blamed_on(node.key, node.block):
+                if not node.flight:
+                    node.block.reset()
+        for name, fault in params.faults.items():
+            with blamed_on(f"faults.{name}"):
+                self.injector.add(name, fault)
+        for name, mode in params.modes.items():
+            with blamed_on(f"modes.{name}"):
+                for each in mode.entered_from:
+                    choose(each, self.craft.modes, "mode")
+                for each in mode.requires:
+                    choose(each, params.limits, "limit")
+        with blamed_on("executive.mode"):
+            mode_name = choose(params.executive.mode, self.craft.modes, "mode")
+        self._switch(mode_name, MAIN_LAW, armed=mode_name not in IDLE_MODES)
+        for name in params.executive.start:
+            with blamed_on("executive.start"):
+                self._start_sequence(choose(name, self._sequences, "sequence"))
+
+    def _switch(self, mode: str, law: str, armed: bool) -> None:
+        """Blocks that start are reset. What stopped blocks wrote returns to rest, so that no stale command lingers."""
+        running = self.craft.configurations[mode, law]
+        for node in self.craft.nodes:
+            if node in self.running and node not in running:
+                for signal in node.outputs.values():
+                    self.craft.ports[signal.name].values[:] = signal.rest
+        for node in self.craft.nodes:
+            if node in running and node not in self.running:
+                with blamed_on(node.key, node.block):
+                    node.block.reset()
+                if isinstance(node.block, Limit):
+                    self._breached.discard(node.block.name)
+        if self._engine.cycle and mode != self.mode:
+            self.announce("mode", "warning" if mode == "safe" else "info", f"Mode {self.mode} -> {mode}")
+        self.mode, self.law, self.armed, self.running = mode, law, armed, running
+        state = {"mode": self.craft.modes.index(mode), "law": self.craft.laws.index(law), "armed": armed}
+        for name, value in state.items():
+            self.craft.ports[f"executive.{name}"].values[0] = value
+        self._reschedule()
+
+    def _enter(self, mode: str) -> None:
+        if mode == "safe":
+            return self._safe()
+        own = self.craft.params.modes.get(mode)
+        if mode != "standby" and self.mode == "safe":
+            raise BadValue("", "from safe, go to standby first: mode standby, arm, and then this.")
+        if mode != "standby" and not self.armed:
+            raise BadValue("", f"mode {mode} moves the actuators: arm first.")
+        if own and own.entered_from and self.mode.lower() not in [each.lower() for each in (mode, *own.entered_from)]:
+            raise BadValue("", f"{mode} is entered from {' or '.join(own.entered_from)}, not from {self.mode}.")
+        for limit in self._breached:
+            if own and limit.lower() in map(str.lower, own.requires):
+                raise BadValue("", f"{mode} cannot be entered while the limit {limit} is breached.")
+        return self._switch(mode, self.law, self.armed)
+
+    def _safe(self) -> None:
+        """Whatever is queued could arm it again, so it goes; only a sequence that asked for this carries on."""
+        self._queue.drop([queued for queued in self._queue.matching("all") if queued is not self._stepping])
+        self._switch("safe", self.law, armed=False)
+
+    def _arm(self) -> None:
+        if self.mode == "safe":
+            raise BadValue("", "cannot arm in safe mode: mode standby first.")
+        for node in self.craft.nodes:
+            if reason := node.block.inhibit():
+                raise BadValue("", f"cannot arm: {reason}")
+        self._switch(self.mode, self.law, armed=True)
+
+    def _disarm(self) -> None:
+        self._switch("safe" if self.mode == "safe" else "standby", self.law, armed=False)
+
+    # Parameters and blocks' own commands
+
+    def _get(self, name: str) -> str:
+        return f"{name} = {msgspec.json.encode(self.parameters.get(name)).decode()}"
+
+    def _set(self, name: str, value: Any) -> None:
+        self.parameters.set(name, value)
+
+    def _target(self, value: Any) -> None:
+        node = self._running_node(lambda node: bool(node.block.target), "has a target")
+        self.parameters.change(node, {node.block.target: value})
+
+    def _block_command(self, name: str, *values: Any) -> None:
+        node = self._running_node(lambda node: any(each.name == name for each in node.block.commands), f"takes {name}")
+        with blamed_on(node.key, node.block):
+            changes = getattr(node.block, name.replace("-", "_"))(*values)
+        if changes:
+            self.parameters.change(node, changes)
+
+    def _running_node(self, fits: Callable[[Node], bool], what: str) -> Node:
+        for node in self.craft.nodes:
+            if (node in self.running or not node.flight) and fits(node):
+                return node
+        raise BadValue("", f"nothing that runs in mode {self.mode} {what}.")
+
+    # Sequences
+
+    def _read_sequences(self) -> None:
+        hazardous = []
+        for name, sequence in self.craft.params.sequences.items():
+            self._sequences[name] = []
+            for number, line in enumerate(sequence.steps, 1):
+                try:
+                    self._sequences[name].append(commands.split(line))
+                    checked = self._check(self._sequences[name][-1])
+                except BadValue as error:
+                    raise BadValue(f"sequences.{name}.steps[{number}]", str(error)) from None
+                # One that starts another is taken as hazardous, whatever that other holds.
+                if checked.hazardous or "start" in map(str.lower, self._sequences[name][-1]):
+                    hazardous.append(name)
+        start, handler = self._commands["start"]
+        self.register(msgspec.structs.replace(start, hazardous_with=tuple(dict.fromkeys(hazardous))), handler)
+        for name, limit in self.craft.params.limits.items():
+            with blamed_on(f"limits.{name}.sequence"):
+                if limit.sequence:
+                    choose(limit.sequence, self._sequences, "sequence")
+
+    def _start_sequence(self, name: str) -> str:
+        return f"Queued as {self._queue.start(name, self._sequences[name], self._engine.cycle).number}."
+
+    def _upload(self, name: str, words: list[str]) -> str:
+        steps = [list(step) for is_break, step in itertools.groupby(words, lambda word: word == ";") if not is_break]
+        for step in steps or [[]]:
+            self._check(step)
+        return f"Queued as {self._queue.start(name, steps, self._engine.cycle).number}."
+
+    def _tag(self, timing: str, seconds: float, words: list[str]) -> str:
+        if timing == "at" and self._queue.cycles(seconds) < self._engine.cycle:
+            raise BadValue("", f"{seconds:g} s has passed; it is now {self.time_s:g} s.")
+        return f"Queued as {self._queue.start('', [[timing, repr(seconds), *words]], self._engine.cycle).number}."
+
+    def _abort(self, which: str) -> str:
+        found = self._queue.matching(which)
+        for queued in found:
+            queued.steps.clear()
+        self._queue.drop(found)
+        return f"Aborted {len(found)}."
+
+    def _declare_commands(self) -> None:
+        craft, add = self.craft, self.register
+
+        def word(name: str, choices: Sequence[str]) -> Argument:
+            return Argument(name, "word", tuple(choices))
+
+        parameter, value = Argument("parameter", "parameter"), Argument("value", "value")
+        timed = (Argument("seconds", minimum=0), Argument("command", "command"))
+        fault = (word("signal", list(craft.channels)), word("type", FAULT_TYPES), Argument("key=value", "words", optional=True))
+        add(Command("noop", "Do nothing, and say so."), lambda: None)
+        add(Command("safe", "Disarm, empty the queue and go to safe mode."), self._safe)
+        add(Command("mode", "Change mode.", (word("mode", craft.modes),)), self._enter)
+        add(Command("arm", "Let the actuators move.", hazardous=True), self._arm)
+        add(Command("disarm", "Stop the actuators and go to standby."), self._disarm)
+        add(Command("law", "Switch law.", (word("law", craft.laws),)), lambda law: self._switch(self.mode, law, self.armed))
+        add(Command("target", "Set what guidance aims for.", (value,)), self._target)
+        add(Command("get", "Read a parameter.", (parameter,)), self._get)
+        add(Command("set", "Change a parameter.", (parameter, value)), self._set)
+        add(Command("at", "Queue a command for a time since the start.", timed), functools.partial(self._tag, "at"))
+        add(Command("after", "Queue a command for later.", timed), functools.partial(self._tag, "after"))
+        add(Command("start", "Start a sequence.", (word("sequence", list(craft.params.sequences)),)), self._start_sequence)
+        steps = (Argument("name", "word"), Argument("step ; step ...", "words"))
+        add(Command("sequence", "Start a new sequence.", steps, hazardous=True), self._upload)
+        add(Command("queue", "List the queued commands and sequences."), self._queue.listing)
+        add(Command("abort", "Drop one from the queue by number or name, or all.", (Argument("which", "word"),)), self._abort)
+        add(
+            Command("fault", "Inject a fault. Its keys are those of a scenario's fault.", fault, hazardous=True),
+            lambda *arguments: self.injector.inject(self.time_s, *arguments),
+        )
+        add(Command("faults", "List the faults."), lambda: self.injector.listing())
+        add(
+            Command("clear", "Remove a fault, or all.", (Argument("fault", "word", optional=True),)),
+            lambda *name: self.injector.clear(*name),
+        )
+        for command in {command.name: command for node in craft.nodes for command in node.block.commands}.values():
+            if command.name in self._commands:
+                raise BadValue("", f"a block declares the command {command.name}, which the executive has already.")
+            add(command, functools.partial(self._block_command, command.name))

@@ -1,0 +1,61 @@
+"""Putting faults on a craft's sensor and actuator signals, from its scenario or from a command."""
+
+from collections.abc import Mapping, Sequence
+
+import msgspec
+
+from flightsw.core.channel import Channel
+from flightsw.core.faults import FaultParams
+from flightsw.core.validate import validate
+from flightsw.errors import BadValue, choose
+from flightsw.files import parse_value
+from flightsw.scenario.builder import blamed_on
+
+
+class Injector:
+    def __init__(self, channels: Mapping[str, Channel], components: Mapping[str, tuple[str, ...]]) -> None:
+        self.channels = channels
+        self._components = components
+        self._injected = 0
+
+    def add(self, name: str, fault: FaultParams) -> None:
+        with blamed_on("signal"):
+            signal = choose(fault.signal, self.channels, "sensor or actuator signal")
+        names = self._components[signal] or ("1",)
+        with blamed_on("components"):
+            chosen = {_index(component, names) for component in fault.components}
+        self.channels[signal].add(name, fault, sorted(chosen) or list(range(len(names))))
+
+    def inject(self, now_s: float, signal: str, kind: str, options: Sequence[str] = ()) -> str:
+        """`options` are KEY=VALUE words of a fault's table. Its times count from now."""
+        table = {"signal": signal, "type": kind}
+        for option in options:
+            key, equals, text = option.partition("=")
+            if not equals:
+                raise BadValue("", f"expected KEY=VALUE, such as components=2 or value=0.1, not {option!r}.")
+            is_list = key == "components" and not text.startswith("[")
+            table[key] = [parse_value(part) for part in text.split(",")] if is_list else parse_value(text)  # type: ignore[assignment]
+        fault = validate(FaultParams, table)
+        end_s = None if fault.end_s is None else now_s + fault.end_s
+        name = f"injected-{self._injected + 1}"
+        self.add(name, msgspec.structs.replace(fault, start_s=now_s + fault.start_s, end_s=end_s))
+        self._injected += 1
+        return f"Injected as {name}."
+
+    def clear(self, name: str = "all") -> str:
+        holders = {fault.name: channel for channel in self.channels.values() for fault in channel.faults}
+        names = list(holders) if name.lower() == "all" else [choose(name, holders, "fault")]
+        for each in names:
+            holders[each].remove(each)
+        return f"Cleared {', '.join(names)}." if names else "There are no faults."
+
+    def listing(self) -> str:
+        faults = [fault for channel in self.channels.values() for fault in channel.faults]
+        lines = [f"{f.name}: {f.params.type} on {f.params.signal} from {f.params.start_s:g} s" for f in faults]
+        return "\n".join(lines) or "There are no faults."
+
+
+def _index(component: int | str, names: tuple[str, ...]) -> int:
+    if isinstance(component, int) and component <= len(names):
+        return component - 1
+    return names.index(choose(str(component), names, "component"))

@@ -1,0 +1,130 @@
+"""Reading and changing the flight blocks' parameters while they run, and the file that keeps them."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from flightsw.core.params import Params, unit_of
+from flightsw.core.validate import field_for, fields_of, validate
+from flightsw.core.wiring import Node
+from flightsw.errors import BadValue, InputError, choose
+from flightsw.files import read_toml, replacing
+from flightsw.records import ParameterEntry
+from flightsw.scenario.builder import blamed_on
+from flightsw.scenario.merge import merge
+from flightsw.scenario.schema import Table
+
+PARAMETER_FORMAT = 1
+
+
+class Parameters:
+    """Parameters go by their scenario keys, such as `control.rate_gain_n_m_s`."""
+
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        self._nodes = {node.key: node for node in nodes if node.flight and node.block.params is not None}
+        self.entries = tuple(self._entries())
+
+    def values(self) -> dict[str, Table]:
+        """What can be changed, by block."""
+        tables = {key: _changeable(node.block.params) for key, node in self._nodes.items()}
+        return {key: table for key, table in tables.items() if table}
+
+    def get(self, name: str) -> Any:
+        node, key = self._find(name)
+        table = _as_table(node.block.params)
+        if key and key not in fields_of(type(node.block.params)):
+            raise BadValue(name, "can be set in degrees, but is read in radians.")
+        return table.get(key) if key else table
+
+    def set(self, name: str, value: Any) -> None:
+        """Set one parameter, or several of one block from a table. A refused change leaves all as it was."""
+        node, key = self._find(name)
+        self.change(node, {key: value} if key else value)
+
+    def change(self, node: Node, changes: object) -> None:
+        block, before = node.block, node.block.params
+        shape = (block.dimensions(), node.inputs, node.outputs)
+        block.params = self.validated(node.key, changes)
+        try:
+            with blamed_on(node.key, block):
+                block.configure(block.params)
+            if (block.dimensions(), node.inputs, node.outputs) != shape:
+                raise BadValue(node.key, "that would change its signals, which cannot be done in flight.")
+        except BadValue:
+            block.params = before
+            block.configure(before)
+            raise
+
+    def validated(self, key: str, changes: object) -> Params:
+        params: Params = self._nodes[choose(key, self._nodes, "block")].block.params
+        fields = fields_of(type(params))
+        with blamed_on(key):
+            if not isinstance(changes, Mapping):
+                raise BadValue("", "is a block; name one of its parameters, or give a table.")
+            for typed in changes:
+                if fields[field_for(typed, fields)].fixed:
+                    raise BadValue(typed, "cannot be changed in flight.")
+            return validate(type(params), merge(_as_table(params), changes))
+
+    def _find(self, name: str) -> tuple[Node, str]:
+        nodes = {key.lower(): node for key, node in self._nodes.items()}
+        if name.lower() in nodes:
+            return nodes[name.lower()], ""
+        block, _, key = name.rpartition(".")
+        node = nodes[choose(block, nodes, "block")]
+        spellings = {known.lower(): known for known in fields_of(type(node.block.params))}
+        return node, spellings.get(key.lower(), key.lower())
+
+    def _entries(self) -> Iterable[ParameterEntry]:
+        for key, node in self._nodes.items():
+            values = _as_table(node.block.params)
+            for name, field in fields_of(type(node.block.params)).items():
+                if not field.fixed:
+                    bounds = _bounds(field.type)
+                    yield ParameterEntry(f"{key}.{name}", unit_of(name), field.meaning, values.get(name), *bounds)
+
+
+class ParameterFile:
+    """Where one craft's parameters are saved. Commands cannot name a path: it is fixed when the flight starts."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def save(self, values: dict[str, Table]) -> None:
+        import tomlkit
+
+        with replacing(self.path) as scratch:
+            scratch.write_text(tomlkit.dumps({"format": PARAMETER_FORMAT, "blocks": values}), encoding="utf-8")
+
+    def load(self) -> dict[str, Table]:
+        table = read_toml(self.path)
+        if table.get("format") != PARAMETER_FORMAT or not isinstance(table.get("blocks"), dict) or len(table) != 2:
+            raise InputError(f"{self.path}: is not a parameter file: it must hold format = {PARAMETER_FORMAT} and blocks.")
+        blocks: dict[str, Table] = table["blocks"]
+        return blocks
+
+
+def _as_table(params: Params) -> Table:
+    """As TOML would hold it: with lists, and without what is unset."""
+
+    def without_none(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_none(item) for key, item in value.items() if item is not None}
+        return [without_none(item) for item in value] if isinstance(value, list | tuple) else value
+
+    table: Table = without_none(msgspec.to_builtins(params))
+    return table
+
+
+def _changeable(params: Params) -> Table:
+    fields = fields_of(type(params))
+    return {key: value for key, value in _as_table(params).items() if not fields[key].fixed}
+
+
+def _bounds(kind: inspect.Type) -> tuple[float | None, float | None]:
+    if not isinstance(kind, inspect.FloatType | inspect.IntType):
+        return None, None
+    return kind.gt if kind.ge is None else kind.ge, kind.lt if kind.le is None else kind.le

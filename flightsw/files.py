@@ -1,0 +1,95 @@
+"""Reading the files that people write, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from flightsw.errors import InputError
+
+MAX_FILE_BYTES = 16 * 2**20
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16 or the Western Windows code page, with any line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Is it the right file?")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode(encoding)
+            if "\0" not in text:
+                return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+    raise InputError(f"{path}: is not a text file.")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {_explain(str(error), text)}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply.") from None
+
+
+def _explain(message: str, text: str) -> str:
+    lines = text.split("\n")
+    place = re.search(r" \(at line (\d+), column \d+\)", message)
+    number = int(place[1]) if place else len(text.rstrip().split("\n"))
+    line = lines[number - 1].partition("#")[0]
+    cause = message.partition(" (at ")[0]
+    if re.search("[\u201c\u201d\u2018\u2019\u201e]", line):
+        cause = 'curly quotes; use straight ones (")'
+    elif re.search("[\u2212\u2013\u2014]", line):
+        cause = "a dash in place of a minus sign (-)"
+    elif re.search("[\u00a0\u202f\u200b\ufeff]", line):
+        cause = "a no-break or invisible space; retype it"
+    elif re.search(r"=\s*[-+]?\d+,\d+", line):
+        cause = "a decimal comma; use a point"
+    elif re.search("overwrite|twice|Duplicate", cause):
+        cause = "this key or table is given twice"
+    return f"line {number} is not TOML: {cause}."
+
+
+def parse_value(text: str) -> Any:
+    """A value from a command line: TOML, or numbers with spaces between them, or else the text itself."""
+    spaced_numbers = re.fullmatch(r"[-+.\deE_]+(\s+[-+.\deE_]+)+", text.strip())
+    for candidate in (text, f"[{', '.join(text.split())}]" if spaced_numbers else text):
+        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+            parsed = tomllib.loads(f"value = {candidate}")
+            if len(parsed) == 1:
+                return parsed["value"]
+    with contextlib.suppress(ValueError):
+        return float(text)  # such as .5, which TOML refuses
+    return text
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` once it is complete and on the disk."""
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()

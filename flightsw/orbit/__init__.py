@@ -1,0 +1,1 @@
+"""Orbits, as flight code sees them."""

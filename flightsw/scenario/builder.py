@@ -1,0 +1,117 @@
+"""Making one craft's blocks from its tables."""
+
+import contextlib
+from collections.abc import Iterator
+
+from flightsw.core import catalog
+from flightsw.core.block import Block, PythonBlock
+from flightsw.core.params import Params
+from flightsw.core.validate import field_for, fields_of, validate
+from flightsw.core.wiring import Node
+from flightsw.errors import BadValue, LoopsatError, suggest
+from flightsw.scenario.load import Scenario
+from flightsw.scenario.merge import lookup
+from flightsw.scenario.schema import Table
+
+
+@contextlib.contextmanager
+def blamed_on(key: str, block: Block | None = None) -> Iterator[None]:
+    """Errors name the table `key`. Whatever a user's own block raises is reported there too."""
+    try:
+        yield
+    except BadValue as error:
+        raise error.under(key) from None
+    except LoopsatError:
+        raise
+    except Exception as error:
+        if not isinstance(block, PythonBlock):
+            raise
+        raise BadValue(key, catalog.describe_failure(error)) from None
+
+
+class Builder:
+    def __init__(self, scenario: Scenario, craft: str, packages: tuple[str, ...]) -> None:
+        self.scenario = scenario
+        self.craft = craft
+        self.table = scenario.craft_table(craft)
+        self.params = scenario.craft_params(craft)
+        self._packages = packages
+        self._defaults: dict[type[Block], Node] = {}
+
+    def node(self, key: str, role: str, table: Table, flight: bool) -> Node:
+        """The block that a table describes."""
+        given = dict(table)
+        with blamed_on(f"{key}.type"):
+            kind = self._kind(role, given.pop("type", None))
+        return self.make(kind, key, given, flight)
+
+    def make(self, kind: type[Block], key: str, table: Table, flight: bool) -> Node:
+        given = dict(table)
+        rate_hz = None if kind.role in ("plant", "board") else given.pop("rate_hz", None)
+        params = self.validated(kind.Params, key, given)
+        with blamed_on(key, PythonBlock() if issubclass(kind, PythonBlock) else None):
+            block = kind()
+        return self.place(block, key, params, flight, rate_hz)
+
+    def place(self, block: Block, key: str, params: Params | None, flight: bool, rate_hz: object = None) -> Node:
+        """Give a block its rate, its noise stream and its parameters."""
+        run = self.scenario.params.run
+        with blamed_on(key, block):
+            block.every = 1 if rate_hz is None else _divisor(rate_hz, run.rate_hz)
+            block.dt = block.every / run.rate_hz
+            block.stream = f"{run.seed}/{self.craft}/{key}"
+            block.params = params
+            block.configure(params)
+        return Node(block, key, flight)
+
+    def validated(self, kind: type[Params], key: str, table: Table) -> Params:
+        """The parameters in a table, with those that it leaves out taken from their sources in the scenario."""
+        try:
+            fields = fields_of(kind)
+        except (TypeError, NameError, AssertionError) as error:
+            raise BadValue(f"{key}.type", f"its Params must be a flightsw.blocks.Params class. {error}") from None
+        with blamed_on(key):
+            given = {field_for(typed, fields) for typed in table}
+        sources = {name: field.source for name, field in fields.items() if field.source and name not in given}
+        taken = {name: value for name, source in sources.items() if (value := lookup(self.table, source)) is not None}
+        try:
+            return validate(kind, table | taken)
+        except BadValue as error:
+            name = error.key.partition("[")[0]
+            if name in taken:
+                raise BadValue(error.key.replace(name, sources[name], 1), error.problem) from None
+            hint = f" It is taken from {sources[name]} where that is given." if name in sources else ""
+            raise BadValue(error.key, error.problem + hint).under(key) from None
+
+    def defaults(self, signal: str) -> Iterator[Node]:
+        """The default blocks that write a signal."""
+        for kind in self._default_kinds():
+            if kind.role != "monitor" and any(output.name == signal for output in kind.outputs.values()):
+                if kind not in self._defaults:
+                    self._defaults[kind] = self.make(kind, kind.role or kind.kind, {}, kind.role != "sensor")
+                yield self._defaults[kind]
+
+    def default_monitors(self, available: set[str]) -> list[Node]:
+        kinds = [kind for kind in self._default_kinds() if kind.role == "monitor"]
+        fitting = [kind for kind in kinds if available.issuperset(signal.name for signal in kind.inputs.values())]
+        return [self.make(kind, kind.kind, {}, flight=False) for kind in fitting]
+
+    def _default_kinds(self) -> list[type[Block]]:
+        return [kind for package in self._packages for kind in catalog.built_in(package) if kind.default]
+
+    def _kind(self, role: str, name: object) -> type[Block]:
+        if isinstance(name, str):
+            return catalog.find(name, role, self._packages)
+        defaults = [kind for kind in self._default_kinds() if role and kind.role == role]
+        if name is None and len(defaults) == 1 and role in ("allocator", "drive"):
+            return defaults[0]
+        kinds = [kind.kind for package in self._packages for kind in catalog.built_in(package) if kind.role == role]
+        raise BadValue("", f"{'is missing' if name is None else 'must be text'}. {suggest('', kinds)}")
+
+
+def _divisor(rate_hz: object, base_hz: float) -> int:
+    if isinstance(rate_hz, int | float) and not isinstance(rate_hz, bool) and base_hz / 1e9 < rate_hz <= base_hz:
+        every = round(base_hz / rate_hz)
+        if abs(every * rate_hz / base_hz - 1) < 1e-6:
+            return every
+    raise BadValue("rate_hz", f"must be run.rate_hz ({base_hz:g}) divided by a whole number.")

@@ -1,0 +1,186 @@
+"""Reading a scenario: its file, what it extends, a variant, and overrides."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flightsw.core.catalog import is_user_type
+from flightsw.core.validate import validate
+from flightsw.errors import BadValue, InputError, choose, suggest
+from flightsw.files import read_toml
+from flightsw.scenario.merge import assign, keys_of, merge
+from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
+
+_CRAFT_TABLE = re.compile(r"craft\d+")
+
+
+class Scenario:
+    """A resolved scenario. `table` is its TOML, and `params` the validated form of all but the blocks' tables."""
+
+    def __init__(self, name: str, table: Table, origins: Mapping[str, str] | None = None, file: str = "") -> None:
+        self.name = name
+        self.table = table
+        self._origins = origins or {}
+        self._file = file or name
+        try:
+            shared = {key: value for key, value in table.items() if not _CRAFT_TABLE.fullmatch(key)}
+            self.params = validate(ScenarioParams, shared)
+            self.craft = self._craft_names()
+        except BadValue as error:
+            raise self.blame(error) from None
+
+    def derive(self, table: Table) -> "Scenario":
+        """Another scenario made from this one's tables, whose errors still name their files."""
+        return Scenario(self.name, table, self._origins, self._file)
+
+    def craft_table(self, craft: str) -> Table:
+        """The scenario as one craft sees it: its entry of `plant.craft` and its own table laid over the shared ones."""
+        if not craft:
+            return self.table
+        plant = dict(self.table["plant"])
+        entry = plant.pop("craft")[int(craft.removeprefix("craft")) - 1]
+        return merge({**self.table, "plant": merge(plant, entry)}, self.table.get(craft, {}))
+
+    def craft_params(self, craft: str) -> CraftParams:
+        if not craft:
+            return self.params
+        table = self.craft_table(craft)
+        keys = [key for key in table if key in CraftParams.__struct_fields__ or key in self.table.get(craft, {})]
+        return validate(CraftParams, {key: table[key] for key in keys})
+
+    def blame(self, error: BadValue, craft: str = "") -> InputError:
+        """The error with the file that the key came from, and the key as it stands there."""
+        key = error.key
+        section, _, rest = key.partition(".")
+        if craft and f"{craft}.{key.partition('[')[0]}" in self._origins:
+            key = f"{craft}.{key}"
+        elif craft and section == "plant" and rest:
+            number, first = int(craft.removeprefix("craft")), re.split(r"[.\[]", rest)[0]
+            if first in self.table["plant"]["craft"][number - 1] or first not in self.table["plant"]:
+                key = f"plant.craft[{number}].{rest}"
+        place = re.sub(r"\[(\d+)\]", r".\1", key)
+        while place and place not in self._origins:
+            place = place.rpartition(".")[0]
+        return InputError(f"{self._origins.get(place, self._file)}: {BadValue(key, error.problem)}")
+
+    def _craft_names(self) -> list[str]:
+        entries = self.params.plant.get("craft")
+        if entries is not None and not (isinstance(entries, list) and all(isinstance(e, dict) for e in entries)):
+            raise BadValue("plant.craft", "must be a list of tables, each under [[plant.craft]].")
+        if entries is not None and not 1 <= len(entries) <= MAX_CRAFT:
+            raise BadValue("plant.craft", f"has {len(entries)} craft; a scenario takes from 1 to {MAX_CRAFT}.")
+        names = [f"craft{number + 1}" for number in range(len(entries or ()))]
+        for key in filter(_CRAFT_TABLE.fullmatch, self.table):
+            if key not in names or not isinstance(self.table[key], dict):
+                raise BadValue(key, f"must be the table of one of the {len(names)} craft under [[plant.craft]].")
+        return names or [""]
+
+
+class Library:
+    """The built-in scenarios: a folder of subjects. Files whose names start with _ are only there to be extended."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def files(self) -> dict[str, Path]:
+        return {f"{path.parent.name}/{path.stem}": path for path in sorted(self.root.glob("*/*.toml"))}
+
+    def names(self) -> list[str]:
+        names = []
+        for name, path in self.files().items():
+            if not path.stem.startswith("_"):
+                names += [name, *(f"{name}:{variant}" for variant in read_toml(path).get("variants", {}))]
+        return names
+
+    def load(self, source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+        """`source` is a built-in name or a path; either may end in `:variant`."""
+        origins: dict[str, str] = {}
+        table, file = self._read(str(source), Path(), origins, ())
+        # A new type replaces its table, so it goes first.
+        for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".type")):
+            value = _anchored({"type" if key.endswith(".type") else "": _plain(value)}, Path()).popitem()[1]
+            try:
+                table = assign(table, key, value)
+            except BadValue as error:
+                raise InputError(f"{file}, --set: {error}") from None
+            place = re.sub(r"\[(\d+)\]", r".\1", key)
+            for each in keys_of({place: value}):
+                origins[each] = f"{file}, --set"
+        return Scenario(str(source), table, origins, file)
+
+    def _read(self, source: str, folder: Path, origins: dict[str, str], chain: tuple[str, ...]) -> tuple[Table, str]:
+        path, variant = self._locate(source, folder)
+        link = f"{path.resolve()}:{variant}"
+        if link in chain:
+            circle = " -> ".join(Path(each.rpartition(":")[0]).name for each in (*chain, link))
+            raise InputError(f"{path}: extends: goes round in a circle ({circle}).")
+        own = _anchored(read_toml(path), path.parent)
+        file = f"{path.parent.name}/{path.name}" if path.is_relative_to(self.root) else str(path)
+        try:
+            layers = _layers(own, variant)
+        except BadValue as error:
+            raise InputError(f"{file}: {error}") from None
+        table: Table = {}
+        for layer in layers:
+            for base in _bases(layer.pop("extends", []), file):
+                try:
+                    inherited, _ = self._read(base, path.parent, origins, (*chain, link))
+                except BadValue as error:
+                    raise InputError(f"{file}: extends: {error}") from None
+                inherited.pop("case", None)
+                table = merge(table, inherited)
+            table = merge(table, layer)
+            origins.update(dict.fromkeys(keys_of(layer), file))
+        return table, file
+
+    def _locate(self, source: str, folder: Path) -> tuple[Path, str]:
+        name, colon, variant = source.rpartition(":")
+        if not colon or "/" in variant or (folder / source).is_file():
+            name, variant = source, ""
+        path = folder / Path(name).expanduser()
+        if path.is_file():
+            return path, variant
+        files = self.files()
+        if name.lower() in files:
+            return files[name.lower()], variant
+        if name.lower().endswith(".toml") or path.exists():
+            raise BadValue("", f"{path}: {'is a folder' if path.is_dir() else 'no such file'}.")
+        hint = suggest(name, (each for each in files if "/_" not in each))
+        hint = hint if hint.startswith("Did") else "`loopsat list` shows the built-in ones."
+        raise BadValue("", f"no scenario or file named {name!r}. {hint}")
+
+
+def _layers(own: Table, variant: str) -> list[Table]:
+    version = own.get("format", SCENARIO_FORMAT)
+    if type(version) is int and version != SCENARIO_FORMAT:
+        raise BadValue("format", f"is {version}, and this loopsat reads format {SCENARIO_FORMAT}. Upgrade loopsat.")
+    variants = own.pop("variants", {})
+    if not isinstance(variants, dict) or not all(isinstance(each, dict) for each in variants.values()):
+        raise BadValue("variants", "must hold tables, each under [variants.NAME].")
+    return [own, variants[choose(variant, variants, "variant")]] if variant else [own]
+
+
+def _bases(extends: object, file: str) -> list[str]:
+    bases = [extends] if isinstance(extends, str) else extends
+    if not isinstance(bases, list) or not all(isinstance(base, str) for base in bases):
+        raise InputError(f"{file}: extends: must be a scenario's name or path, or a list of them.")
+    return bases
+
+
+def _anchored(table: Table, folder: Path) -> Table:
+    """The table with users' block files made absolute, since each is named relative to its own scenario."""
+    anchored = {key: _anchored(value, folder) if isinstance(value, dict) else value for key, value in table.items()}
+    kind = table.get("type")
+    if isinstance(kind, str) and is_user_type(kind):
+        anchored["type"] = str((folder / kind).absolute())
+    return anchored
+
+
+def _plain(value: Any) -> Any:
+    """An override from Python as TOML would have given it."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

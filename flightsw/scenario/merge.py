@@ -1,0 +1,70 @@
+"""Laying one scenario's tables over another's, and remembering which file each key came from."""
+
+import copy
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from flightsw.core.validate import stem
+from flightsw.errors import BadValue
+from flightsw.scenario.schema import Table
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
+    """Tables merge key by key. One with another `type` replaces its base, and `false` removes a table."""
+    if "type" in over and "type" in base and str(over["type"]).lower() != str(base["type"]).lower():
+        base = {key: base[key] for key in ("signal", "components", "start_s", "end_s") if key in base and "signal" in base}
+    respelled = {stem(key) for key, value in over.items() if key not in base and not isinstance(value, Mapping)}
+    merged = {key: value for key, value in base.items() if key in over or stem(key) not in respelled}
+    for key, value in over.items():
+        if isinstance(merged.get(key), Mapping) and value is False:
+            del merged[key]
+        elif isinstance(merged.get(key), Mapping) and isinstance(value, Mapping):
+            merged[key] = merge(merged[key], value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def assign(table: Table, key: str, value: Any) -> Table:
+    """A copy with one dotted key set. Items of a list count from 1: `plant.craft.2.position_m`."""
+    parts = [part for part in re.split(r"[.\[\]]", key) if part]
+    if not parts:
+        raise BadValue(key, "is not a key.")
+    result: Table = _assigned(table, parts, value, key)
+    return result
+
+
+def _assigned(container: Any, parts: list[str], value: Any, key: str) -> Any:
+    if not parts:
+        return merge(container, value) if isinstance(container, Mapping) and isinstance(value, Mapping) else value
+    first, *rest = parts
+    if isinstance(container, list):
+        if not first.isdecimal() or not 1 <= int(first) <= len(container):
+            raise BadValue(key, f"{first} must be a place in the list, from 1 to {len(container)}.")
+        items = copy.copy(container)
+        items[int(first) - 1] = _assigned(items[int(first) - 1], rest, value, key)
+        return items
+    if not isinstance(container, Mapping):
+        raise BadValue(key, f"{container!r} is not a table, so it has no key {first}.")
+    if not rest:
+        return merge(container, {first: value})
+    return {**container, first: _assigned(container.get(first, {}), rest, value, key)}
+
+
+def lookup(table: Mapping[str, Any], key: str) -> Any:
+    """The value of a dotted key, or None."""
+    value: Any = table
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, Mapping) else None
+    return value
+
+
+def keys_of(table: Mapping[str, Any], prefix: str = "") -> list[str]:
+    """Every dotted key, tables included."""
+    keys = []
+    for key, value in table.items():
+        keys.append(prefix + key)
+        if isinstance(value, Mapping):
+            keys += keys_of(value, f"{prefix}{key}.")
+    return keys

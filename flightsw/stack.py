@@ -1,0 +1,125 @@
+"""A scenario, assembled: every craft's blocks on one engine, each under its own executive."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightsw.core.block import Block, Port
+from flightsw.core.catalog import describe_failure
+from flightsw.core.engine import Engine
+from flightsw.core.wiring import Node
+from flightsw.craft import Craft, width
+from flightsw.errors import Aborted, BadValue, LoopsatError
+from flightsw.executive.executive import Executive, Log
+from flightsw.records import BoardInfo, EventRecord, Header
+from flightsw.scenario.builder import Builder
+from flightsw.scenario.load import Scenario
+from flightsw.version import VERSION
+
+Rows = NDArray[np.float64]
+# Gives the blocks that stand for all that is outside one craft's flight code: plant, devices or a board.
+World = Callable[[Builder], list[Node]]
+
+
+class Stack:
+    def __init__(self, scenario: Scenario, world: World, packages: tuple[str, ...] = ("flightsw",)) -> None:
+        self.scenario = scenario
+        self.rate_hz = scenario.params.run.rate_hz
+        self.log: Log = []
+        self.abort = ""  # why it cannot go on
+        self.crafts: list[Craft] = []
+        self.executives: dict[str, Executive] = {}
+        name = ""
+        try:
+            for name in scenario.craft:
+                builder = Builder(scenario, name, packages)
+                self.crafts.append(Craft(builder, world(builder)))
+            self._lay_out_table()
+            for craft in self.crafts:
+                name = craft.name
+                self.executives[name] = Executive(craft, self.engine, self.rate_hz, self.log, self._reschedule)
+        except BadValue as error:
+            raise scenario.blame(error, name) from None
+        self._owners = {node.block: (craft.name, node) for craft in self.crafts for node in craft.nodes}
+        self._reschedule()
+
+    @property
+    def cycle(self) -> int:
+        return self.engine.cycle
+
+    def header(self, boards: dict[str, BoardInfo] | None = None) -> Header:
+        dictionaries = tuple(executive.dictionary() for executive in self.executives.values())
+        seed = self.scenario.params.run.seed
+        return Header(self.scenario.name, VERSION, self.rate_hz, seed, self.scenario.table, dictionaries, boards or {})
+
+    def rows(self, count: int) -> Rows:
+        """Room for `count` samples: in each, the cycle and then every craft's signals."""
+        return np.empty((count, 1 + len(self.table)))
+
+    def advance(self, until: int, rows: Rows, record_every: int = 1, last: int = -1) -> int:
+        """Run the cycles before `until`, or fewer if the rows fill up or it aborts. Returns the rows filled."""
+        filled = 0
+        while self.cycle < until and filled < len(rows) and not self.abort:
+            stop = until
+            for executive in self.executives.values():
+                stop = min(stop, executive.run_due())
+            if self._stale:
+                self._enable()
+            filled += self.engine.run(stop, rows[filled:], record_every, last)
+            for block in self.engine.take_attention():
+                self._attend(block)
+            if not self.engine.finite:
+                self._stop(self.cycle - 1, *self._first_non_finite())
+        return filled
+
+    def stop(self, reason: str) -> None:
+        self._stop(self.cycle, "", reason)
+
+    def _lay_out_table(self) -> None:
+        self.table = np.zeros(sum(width(craft.recorded) for craft in self.crafts))
+        self.columns: dict[str, slice] = {}  # of each craft, in a row
+        start = 0
+        for craft in self.crafts:
+            end = start + width(craft.recorded)
+            craft.bind(self.table[start:end], np.zeros(width(craft.hidden)))
+            self.columns[craft.name] = slice(start + 1, end + 1)
+            start = end
+        self._order = [(craft.name, node) for craft in self.crafts for node in craft.nodes]
+        self.engine = Engine([node.block for _, node in self._order], Port(self.table), self.rate_hz)
+
+    def _reschedule(self) -> None:
+        self._stale = True
+
+    def _enable(self) -> None:
+        running = [node for name, node in self._order if not node.flight or node in self.executives[name].running]
+        self.engine.enable(node.block for node in running)
+        self._stale = False
+
+    def _attend(self, block: Block) -> None:
+        name, node = self._owners[block]
+        for event, text in block.take_events():
+            self.executives[name].react(node, event, text)
+        if isinstance(block.failure, LoopsatError):
+            self._stop(self.cycle, name, str(block.failure))
+        elif isinstance(block.failure, Exception):
+            when = f"t = {self.cycle / self.rate_hz:g} s"
+            self._stop(self.cycle, name, f"{node.key} failed at {when}: {describe_failure(block.failure)}")
+        elif block.failure is not None:
+            raise block.failure
+
+    def _stop(self, cycle: int, craft: str, reason: str) -> None:
+        self.abort = reason
+        self.log.append(EventRecord(cycle, craft, "aborted", "critical", reason))
+
+    def _first_non_finite(self) -> tuple[str, str]:
+        """The first in running order is the cause; the rest follow from it."""
+        for craft in self.crafts:
+            entries = {entry.signal.name: entry for entry in craft.recorded}
+            for name in (signal.name for node in craft.nodes for signal in node.outputs.values()):
+                finite = np.isfinite(craft.ports[name].values)
+                if name in entries and not finite.all():
+                    column = entries[name].columns(craft.name)[int(finite.argmin())]
+                    when = f"t = {(self.cycle - 1) / self.rate_hz:g} s"
+                    return craft.name, f"{column} is not finite at {when}. Check the gains, or raise run.substeps."
+        raise Aborted("a block wrote a non-finite value to one of its inputs.")

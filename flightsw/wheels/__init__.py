@@ -1,0 +1,1 @@
+"""Reaction wheels: laws, allocation, motor drive, tachometers and the board."""

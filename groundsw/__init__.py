@@ -1,0 +1,1 @@
+"""Ground software: the station, recordings and what reads them, and the operator's tools."""

@@ -1,0 +1,61 @@
+"""Writing a recording to a file, in the format that the file's name asks for."""
+
+import csv
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from flightsw.errors import InputError
+from flightsw.files import replacing
+from groundsw.archive import Archive
+from groundsw.recording import Recording
+
+_CELLS_AT_A_TIME = 200_000
+
+
+def write_db(recording: Recording, path: Path) -> None:
+    with Archive(path, write=True) as archive, archive.transaction():
+        run = archive.add_run(uuid.uuid4().hex, recording.header.name, recording.header)
+        for craft, values in recording.values.items():
+            archive.add_samples(run, craft, recording.cycles, values)
+        archive.add_records(run, [*recording.events, *recording.commands])
+
+
+def write_csv(recording: Recording, path: Path) -> None:
+    """Each number is the shortest text that reads back as the same float."""
+    names = [name for craft in recording.header.craft for entry in craft.signals for name in entry.columns(craft.craft)]
+    rows = max(1, _CELLS_AT_A_TIME // len(names))
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        # A spreadsheet would run a name that starts like a formula.
+        writer.writerow(["time_s", *(f"'{name}" if name[0] in "=+-@\t\r" else name for name in names)])
+        for start in range(0, len(recording.cycles), rows):
+            parts = (recording.time_s, *recording.values.values())
+            writer.writerows(np.column_stack([part[start : start + rows] for part in parts]).tolist())
+
+
+WRITERS: dict[str, Callable[[Recording, Path], None]] = {".db": write_db, ".csv": write_csv}
+
+
+def check_destination(path: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    """Refuse before the work is done, not after."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: its folder does not exist.")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: exists already. Choose another name, or add --force to replace it.")
+    if Path(f"{path}-wal").exists():
+        raise InputError(f"{path}: is in use by a station, or was left open by one. Choose another name.")
+
+
+def save(recording: Recording, path: str | Path, overwrite: bool = False) -> None:
+    """Write the whole file or, if that fails, leave what was there."""
+    path = Path(path)
+    check_destination(path, tuple(WRITERS), overwrite)
+    with replacing(path) as scratch:
+        WRITERS[path.suffix.lower()](recording, scratch)

@@ -1,0 +1,96 @@
+"""The tables of the rigid body and its wheels."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from flightsw.attitude.params import IDENTITY, Quaternion, has_direction, is_inertia
+from flightsw.core.params import Matrix, NonNegative, Params, Positive, Vector, about, each
+from flightsw.errors import BadValue
+from flightsw.wheels.params import Axes, EachNonNegative, EachPositive, unit_axes
+from hil.orbit.point_mass import OrbitParams
+
+ZERO = (0.0, 0.0, 0.0)
+
+
+class Wheels(Params, tag_field="type"):
+    """Each number is one value for all wheels, or a list of one each."""
+
+    axes: Annotated[Axes, about("Spin axes in the body, or a layout.", check=unit_axes)]
+    spin_inertia_kg_m2: Annotated[EachPositive, about("Each wheel's inertia about its axis.")]
+
+    @property
+    def count(self) -> int:
+        return len(unit_axes(self.axes))
+
+    def check(self) -> None:
+        for key in self.__struct_fields__:
+            if key != "axes":
+                each(self, key, self.count)
+
+
+class MeasuredWheels(Wheels, tag="measured"):
+    """Wheels that turn as a tachometer says: real ones on a bench, under a simulated body."""
+
+
+class IdealWheels(Wheels, tag="ideal"):
+    """Wheels that deliver the commanded torque, within their limits."""
+
+    speed_rad_s: Annotated[float | list[float], about("Speeds at the start, relative to the body.")] = 0.0
+    max_torque_n_m: Annotated[EachPositive | None, about("The most that a motor gives.")] = None
+    max_speed_rad_s: Annotated[EachPositive | None, about("A wheel is held at this speed, and never passes it.")] = None
+
+    def check(self) -> None:
+        super().check()
+        if self.max_speed_rad_s is not None:
+            speeds, limits = (np.array(each(self, key, self.count)) for key in ("speed_rad_s", "max_speed_rad_s"))
+            if (np.abs(speeds) > limits).any():
+                raise BadValue("speed_rad_s", "is beyond max_speed_rad_s.")
+
+
+class MotorWheels(IdealWheels, tag="dc-motor"):
+    """Wheels on DC motors without inductance (Godard 2010, eqs. 4.21-4.28): torque = K (v - K speed) / R - friction."""
+
+    motor_constant_n_m_a: Annotated[EachPositive, about("K: the torque constant, and so the back-EMF constant.")]
+    resistance_ohm: Annotated[EachPositive, about("R: winding resistance.")]
+    dead_zone_v: Annotated[EachNonNegative, about("The part of any voltage that does not reach the motor.")] = 0.0
+    coulomb_friction_n_m: Annotated[EachNonNegative, about("Dry friction.")] = 0.0
+    viscous_friction_n_m_s: Annotated[EachNonNegative, about("Friction per unit of speed.")] = 0.0
+    smooth_friction_rad_s: Annotated[NonNegative, about("Dry friction goes as tanh(speed / this); at 0 it sticks.")] = 0.0
+    max_voltage_v: Annotated[Positive, about("The supply.")] = 5.0
+
+
+class Disturbance(Params):
+    """A torque in body axes: amplitude (1 + rate_gain |rate|^2) sin(frequency t + phase) on each."""
+
+    amplitude_n_m: Annotated[Vector, about("Its size on each axis.")]
+    frequency_rad_s: Annotated[Vector, about("Its frequency on each axis.")] = ZERO
+    phase_rad: Annotated[Vector, about("Its phase. Left out with the frequency, the torque is constant.")] = (np.pi / 2,) * 3
+    rate_gain_s2: Annotated[NonNegative, about("Growth with the rate, which is relative to `frame`.")] = 0.0
+
+
+class RigidBodyParams(Params):
+    inertia_kg_m2: Annotated[Matrix, about("About the centre of mass, with the wheels locked.", check=is_inertia)]
+    attitude: Annotated[Quaternion, about("At the start, scalar first, body to frame.", check=has_direction)] = IDENTITY
+    rate_rad_s: Annotated[Vector, about("At the start, relative to the frame, in body axes.")] = ZERO
+    frame: Annotated[Literal["inertial", "orbit"], about("What the two are relative to.")] = "inertial"
+    wheels: Annotated[IdealWheels | MotorWheels | MeasuredWheels | None, about("Reaction wheels.")] = None
+    orbit: Annotated[OrbitParams | None, about("An orbit, and with it the gravity-gradient torque.")] = None
+    disturbance: Annotated[Disturbance | None, about("A test torque.")] = None
+    allow_unphysical_inertia: Annotated[bool, about("Accept moments that break the triangle inequality.")] = False
+
+    def check(self) -> None:
+        least, middle, most = np.linalg.eigvalsh(self.inertia_kg_m2)
+        if most > (least + middle) * (1 + 1e-9) and not self.allow_unphysical_inertia:
+            raise BadValue(
+                "inertia_kg_m2",
+                f"no body has this inertia: the principal moment {most:.4g} exceeds {least:.4g} + {middle:.4g} "
+                "(the triangle inequality). To run it anyway, set plant.allow_unphysical_inertia = true.",
+            )
+        if self.frame == "orbit" and not (self.orbit and np.cross(self.orbit.position_m, self.orbit.velocity_m_s).any()):
+            raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
+        if self.wheels:
+            axes = unit_axes(self.wheels.axes)
+            spinning = axes.T * each(self.wheels, "spin_inertia_kg_m2", len(axes)) @ axes
+            if np.linalg.eigvalsh(self.inertia_kg_m2 - spinning)[0] <= 0:
+                raise BadValue("wheels.spin_inertia_kg_m2", "is more than inertia_kg_m2, which includes the wheels.")

@@ -1,0 +1,280 @@
+import numpy as np
+
+from libc.math cimport copysign, fabs, sin, sqrt
+from libcpp.vector cimport vector
+
+from flightsw.core.algebra cimport (Mat3, Quat, Vec3, as_mat3, as_quat, as_vec3, clip, cross, dot, inverse, load_quat,
+                                    load_vec3, orbit_frame, orbit_rate, outer, sign, store, unit, unrotate)
+from flightsw.core.block cimport Port
+from hil.attitude.motor cimport Motor, electric_torque, net_torque, set_voltage, sticks
+from hil.core.plant cimport Plant
+from hil.orbit.gravity cimport Gravity
+
+from flightsw.attitude.signals import TRUE_ATTITUDE, TRUE_RATE
+from flightsw.core.declare import Signal
+from flightsw.core.params import each
+from flightsw.orbit.signals import TRUE_POSITION, TRUE_VELOCITY
+from flightsw.wheels import signals
+from flightsw.wheels.params import unit_axes
+from hil.attitude.params import IdealWheels, MeasuredWheels, MotorWheels, RigidBodyParams
+
+TRUE_WHEEL_ANGLE = Signal("truth.wheel_angle", "rad", "wheels", "Wheel angle since the start.")
+
+# The state: attitude, rate, the wheels' speeds, their angles if they have motors, and the orbit if there is one.
+cdef enum:
+    RATE = 4
+    SPEEDS = 7
+
+cdef enum Drive:
+    IDEAL
+    MOTOR
+    MEASURED
+
+
+cdef struct Wheel:
+    double inertia, inverse_inertia, max_speed, torque, direction, measured_angle
+    bint locked  # it turns with the body for this step: stuck, held at its speed limit, or measured
+    Motor motor
+
+
+cdef class RigidBody(Plant):
+    """A rigid body with any number of reaction wheels, on an orbit if it is given one.
+
+    (I - sum J g g') rate' = torque - rate x H - sum u g,  speed' = u / J - g . rate',  H = I rate + sum J speed g.
+    The sums in the first equation leave out locked wheels. Whatever stops a wheel is an impulse between it and the
+    body, so the total momentum is kept.
+    """
+
+    cdef public Port attitude, rate, wheel_speed, wheel_angle, position, velocity
+    cdef public Port torque, voltage, driven, measured_speed, measured_angle
+    cdef Mat3 inertia, compliance  # the inverse of the inertia without the free wheels
+    cdef vector[Vec3] axes
+    cdef vector[Wheel] wheels
+    cdef int count, orbit_at
+    cdef Drive drive
+    cdef Gravity gravity
+    cdef bint disturbed, in_orbit_frame
+    cdef Vec3 amplitude, frequency, phase
+    cdef double rate_gain
+
+    kind = "rigid-body"
+    Params = RigidBodyParams
+    inputs = {
+        "torque": signals.WHEEL_TORQUE.at("actuator"),
+        "voltage": signals.WHEEL_VOLTAGE.at("actuator"),
+        "driven": signals.WHEEL_DRIVEN.at("actuator"),
+        "measured_speed": signals.MEASURED_SPEED,
+        "measured_angle": signals.MEASURED_ANGLE,
+    }
+    outputs = {
+        "attitude": TRUE_ATTITUDE,
+        "rate": TRUE_RATE,
+        "wheel_speed": signals.TRUE_WHEEL_SPEED,
+        "wheel_angle": TRUE_WHEEL_ANGLE,
+        "position": TRUE_POSITION,
+        "velocity": TRUE_VELOCITY,
+    }
+
+    def uses(self, port):
+        of_wheels = {
+            IdealWheels: ("wheel_speed", "torque"),
+            MotorWheels: ("wheel_speed", "wheel_angle", "voltage", "driven"),
+            MeasuredWheels: ("wheel_speed", "measured_speed", "measured_angle"),
+        }
+        of_orbit = ("position", "velocity") if self.params.orbit else ()
+        return port in ("attitude", "rate", *of_wheels.get(type(self.params.wheels), ()), *of_orbit)
+
+    def dimensions(self):
+        return {"wheels": self.count} if self.count else {}
+
+    def configure(self, params):
+        self.inertia = as_mat3(params.inertia_kg_m2)
+        self.in_orbit_frame = params.frame == "orbit"
+        self.gravity = Gravity(params.orbit.gravity) if params.orbit else None
+        self.disturbed = params.disturbance is not None
+        if self.disturbed:
+            self.amplitude = as_vec3(params.disturbance.amplitude_n_m)
+            self.frequency = as_vec3(params.disturbance.frequency_rad_s)
+            self.phase = as_vec3(params.disturbance.phase_rad)
+            self.rate_gain = params.disturbance.rate_gain_s2
+        if params.wheels:
+            self.mount(params.wheels)
+        self.orbit_at = SPEEDS + self.count * (2 if self.drive == MOTOR else 1)
+        self.find_compliance()
+
+    def mount(self, wheels):
+        self.count = wheels.count
+        self.drive = {IdealWheels: IDEAL, MotorWheels: MOTOR, MeasuredWheels: MEASURED}[type(wheels)]
+        self.wheels.resize(self.count)
+        self.axes.resize(self.count)
+        cdef Wheel* wheel
+        for i, axis in enumerate(unit_axes(wheels.axes)):
+            own = {key: each(wheels, key, self.count)[i] for key in wheels.__struct_fields__ if key != "axes"}
+            self.axes[i] = as_vec3(axis)
+            wheel = &self.wheels[i]
+            wheel.inertia = own["spin_inertia_kg_m2"]
+            wheel.inverse_inertia = 1 / wheel.inertia
+            wheel.max_speed = own.get("max_speed_rad_s") or np.inf
+            wheel.motor.max_torque = own.get("max_torque_n_m") or np.inf
+            wheel.locked = self.drive == MEASURED
+            if self.drive == MOTOR:
+                wheel.motor.constant, wheel.motor.resistance = own["motor_constant_n_m_a"], own["resistance_ohm"]
+                wheel.motor.dead_zone, wheel.motor.max_voltage = own["dead_zone_v"], own["max_voltage_v"]
+                wheel.motor.coulomb, wheel.motor.viscous = own["coulomb_friction_n_m"], own["viscous_friction_n_m_s"]
+                wheel.motor.smoothing = own["smooth_friction_rad_s"]
+
+    def initial_state(self):
+        params = self.params
+        cdef Quat attitude = as_quat(params.attitude)
+        cdef Vec3 rate = as_vec3(params.rate_rad_s), position, velocity
+        if self.in_orbit_frame:
+            position, velocity = as_vec3(params.orbit.position_m), as_vec3(params.orbit.velocity_m_s)
+            attitude = orbit_frame(position, velocity) * attitude
+            rate = rate + unrotate(attitude, orbit_rate(position, velocity))
+        state = [attitude.w, attitude.v.x, attitude.v.y, attitude.v.z, rate.x, rate.y, rate.z]
+        if isinstance(params.wheels, IdealWheels):
+            state += each(params.wheels, "speed_rad_s", self.count)
+        state += [0.0] * (self.orbit_at - len(state))
+        return state + ([*params.orbit.position_m, *params.orbit.velocity_m_s] if params.orbit else [])
+
+    cdef void derivative(self, double time, const double* state, double* slope) noexcept nogil:
+        cdef Quat attitude = load_quat(state)
+        cdef Vec3 rate = load_vec3(state + RATE), torque
+        cdef Vec3 momentum = self.inertia * rate
+        cdef const Wheel* wheel
+        cdef double u
+        cdef int i
+        for i in range(self.count):
+            wheel = &self.wheels[i]
+            u = wheel.torque
+            if self.drive == MOTOR:
+                u = 0 if wheel.locked else net_torque(&wheel.motor, state[SPEEDS + i], wheel.direction)
+                slope[SPEEDS + self.count + i] = state[SPEEDS + i]
+            momentum = momentum + wheel.inertia * state[SPEEDS + i] * self.axes[i]
+            torque = torque - u * self.axes[i]
+            slope[SPEEDS + i] = u * wheel.inverse_inertia
+        if self.gravity is not None or self.disturbed:
+            torque = torque + self.surroundings(time, state, slope)
+        cdef Vec3 acceleration = self.compliance * (torque - cross(rate, momentum))
+        store(slope, attitude * Quat(0, 0.5 * rate))
+        store(slope + RATE, acceleration)
+        for i in range(self.count):
+            if not self.wheels[i].locked:
+                slope[SPEEDS + i] -= dot(self.axes[i], acceleration)
+
+    cdef Vec3 surroundings(self, double time, const double* state, double* slope) noexcept nogil:
+        """Advances the orbit, and gives the external torque."""
+        cdef Quat attitude = unit(load_quat(state))
+        cdef Vec3 rate = load_vec3(state + RATE), torque, position, velocity, r
+        cdef double square
+        if self.gravity is not None:
+            position, velocity = load_vec3(state + self.orbit_at), load_vec3(state + self.orbit_at + 3)
+            store(slope + self.orbit_at, velocity)
+            store(slope + self.orbit_at + 3, self.gravity.acceleration(time, position))
+            r, square = unrotate(attitude, position), dot(position, position)
+            torque = 3 * self.gravity.mu / (square * square * sqrt(square)) * cross(r, self.inertia * r)
+            if self.in_orbit_frame:
+                rate = rate - unrotate(attitude, orbit_rate(position, velocity))
+        if self.disturbed:
+            torque = torque + (1 + self.rate_gain * dot(rate, rate)) * Vec3(
+                self.amplitude.x * sin(self.frequency.x * time + self.phase.x),
+                self.amplitude.y * sin(self.frequency.y * time + self.phase.y),
+                self.amplitude.z * sin(self.frequency.z * time + self.phase.z),
+            )
+        return torque
+
+    cdef void before_step(self) noexcept nogil:
+        cdef Wheel* wheel
+        cdef double speed, push
+        cdef bint locked, changed = False
+        cdef int i
+        if self.drive == MEASURED:
+            return
+        for i in range(self.count):
+            wheel, speed = &self.wheels[i], self.state[SPEEDS + i]
+            if self.drive == IDEAL:
+                push = clip(self.torque.data[i], wheel.motor.max_torque)
+                locked = fabs(speed) >= wheel.max_speed and push * speed >= 0
+                wheel.torque = 0 if locked else push
+            else:
+                set_voltage(&wheel.motor, self.voltage.data[i], self.driven.data[i] > 0.5)
+                wheel.direction = sign(speed if speed != 0 else electric_torque(&wheel.motor, 0))
+                if fabs(speed) >= wheel.max_speed:
+                    locked = net_torque(&wheel.motor, speed, wheel.direction) * speed >= 0
+                else:
+                    locked = speed == 0 and sticks(&wheel.motor)
+            changed |= locked != wheel.locked
+            wheel.locked = locked
+        if changed:
+            self.find_compliance()
+
+    cdef void after_step(self) noexcept nogil:
+        cdef Wheel* wheel
+        cdef double speed
+        cdef int i = 0
+        store(&self.state[0], unit(load_quat(&self.state[0])))
+        while i < self.count:
+            wheel, speed = &self.wheels[i], self.state[SPEEDS + i]
+            i += 1
+            if wheel.locked:
+                continue
+            if fabs(speed) > wheel.max_speed:
+                speed = copysign(wheel.max_speed, speed)
+            elif speed * wheel.direction < 0 and sticks(&wheel.motor):
+                speed = 0
+            else:
+                continue
+            wheel.locked = True
+            self.find_compliance()
+            self.jolt(i - 1, speed)
+            i = 0  # the jolt may have pushed another wheel over its limit
+
+    cdef void step(self) noexcept nogil:
+        if self.drive != MEASURED:
+            Plant.step(self)
+            return
+        # Turning each wheel through its measured angle keeps the attitude free of the speed estimate's errors.
+        cdef int i
+        if self.measured_angle.valid():
+            for i in range(self.count):
+                self.jolt(i, (self.measured_angle.data[i] - self.wheels[i].measured_angle) / self.dt if self.clock.cycle else 0)
+                self.wheels[i].measured_angle = self.measured_angle.data[i]
+        else:
+            for i in range(self.count):
+                self.wheels[i].measured_angle += self.state[SPEEDS + i] * self.dt
+        if self.clock.cycle > 0:
+            self.integrate()
+        for i in range(self.count):
+            self.jolt(i, self.measured_speed.data[i])
+        self.publish()
+
+    cdef void jolt(self, int locked_wheel, double speed) noexcept nogil:
+        """Bring a locked wheel to a speed at once. The body takes the momentum; free wheels keep their own."""
+        cdef double impulse = self.wheels[locked_wheel].inertia * (speed - self.state[SPEEDS + locked_wheel])
+        cdef Vec3 change = self.compliance * (-impulse * self.axes[locked_wheel])
+        cdef int i
+        self.state[SPEEDS + locked_wheel] = speed
+        store(&self.state[RATE], load_vec3(&self.state[RATE]) + change)
+        for i in range(self.count):
+            if not self.wheels[i].locked:
+                self.state[SPEEDS + i] -= dot(self.axes[i], change)
+
+    cdef void find_compliance(self) noexcept nogil:
+        cdef Mat3 inertia = self.inertia
+        cdef int i
+        for i in range(self.count):
+            if not self.wheels[i].locked:
+                inertia = inertia - outer(self.wheels[i].inertia * self.axes[i], self.axes[i])
+        self.compliance = inverse(inertia)
+
+    cdef void publish(self) noexcept nogil:
+        cdef int i
+        self.attitude.set_quat(load_quat(&self.state[0]))
+        self.rate.set(load_vec3(&self.state[RATE]))
+        for i in range(self.count):
+            self.wheel_speed.data[i] = self.state[SPEEDS + i]
+            if self.drive == MOTOR:
+                self.wheel_angle.data[i] = self.state[SPEEDS + self.count + i]
+        if self.gravity is not None:
+            self.position.set(load_vec3(&self.state[self.orbit_at]))
+            self.velocity.set(load_vec3(&self.state[self.orbit_at + 3]))

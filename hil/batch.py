@@ -1,0 +1,70 @@
+"""Running a scenario to its end."""
+
+from collections.abc import Callable, Mapping
+
+from flightsw.errors import BadValue
+from flightsw.records import CommandRecord, EventRecord, Header
+from flightsw.scenario.load import Scenario
+from flightsw.stack import Rows, Stack
+from groundsw.recording import Index, Recording
+from hil.bridge import Bridge
+
+MAX_RECORDING_BYTES = 4 * 2**30
+_BLOCK_STEPS_AT_A_TIME = 2_000_000  # short enough for Ctrl-C and progress to be prompt
+
+Progress = Callable[[float], None]
+
+
+def run_scenario(
+    scenario: Scenario, board: str | Mapping[str, str] | None = None, progress: Progress | None = None
+) -> Recording:
+    """Ctrl-C during a run ends it as an abort, so that what a bench has recorded is kept."""
+    run = scenario.params.run
+    with Bridge(scenario, board) as bridge:
+        stack = bridge.stack
+        check_expectations(scenario, stack.header())
+        rows, filled = _room(scenario, stack), 0
+        bridge.connect()
+        stretch = max(1, _BLOCK_STEPS_AT_A_TIME // (sum(len(craft.nodes) for craft in stack.crafts) * run.substeps))
+        try:
+            while stack.cycle <= run.steps and not stack.abort:
+                until = min(stack.cycle + bridge.pace(stretch), run.steps + 1)
+                filled += stack.advance(until, rows[filled:], run.record_every, run.steps)
+                if progress:
+                    progress(stack.cycle / (run.steps + 1))
+        except KeyboardInterrupt:
+            if not bridge.boards:
+                raise
+            stack.stop("interrupted")
+        return Recording(
+            stack.header(bridge.board_info()),
+            rows[:filled, 0],
+            {craft: rows[:filled, columns] for craft, columns in stack.columns.items()},
+            [record for record in stack.log if isinstance(record, EventRecord)],
+            [record for record in stack.log if isinstance(record, CommandRecord)],
+        )
+
+
+def check_expectations(scenario: Scenario, header: Header) -> None:
+    if not scenario.params.expect:
+        return
+    index = Index(header.craft)
+    for name, expectation in scenario.params.expect.items():
+        try:
+            index.find(expectation.signal)
+        except BadValue as error:
+            raise scenario.blame(error.under(f"expect.{name}.signal")) from None
+
+
+def _room(scenario: Scenario, stack: Stack) -> Rows:
+    run = scenario.params.run
+    count = run.steps // run.record_every + 2
+    size = count * stack.rows(1).nbytes
+    if size > MAX_RECORDING_BYTES:
+        needed = -(-size * run.record_every // MAX_RECORDING_BYTES)
+        problem = (
+            f"the recording would take {size / 2**30:.1f} GiB, and the limit is {MAX_RECORDING_BYTES >> 30} GiB. "
+            f"Shorten the run, or set run.record_every to {needed} or more."
+        )
+        raise scenario.blame(BadValue("run.duration_s", problem))
+    return stack.rows(count)

@@ -1,0 +1,1 @@
+"""What all plants share: the integrator and gravity."""

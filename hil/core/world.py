@@ -1,0 +1,19 @@
+"""The simulated side of one craft: its plant, sensor models and monitors."""
+
+from flightsw.core.wiring import Node
+from flightsw.errors import BadValue
+from flightsw.scenario.builder import Builder
+from flightsw.scenario.schema import Table
+from hil.core.plant import Plant
+
+PACKAGES = ("flightsw", "hil")
+
+
+def simulated(builder: Builder, plant: Table | None, sensors: dict[str, Table]) -> list[Node]:
+    if plant is None:
+        return []
+    node = builder.node("plant", "plant", plant, flight=False)
+    if not isinstance(node.block, Plant):
+        raise BadValue("plant.type", "must be a subclass of hil.plants.PythonPlant.")
+    node.block.substeps = builder.scenario.params.run.substeps
+    return [node, *(builder.node(f"sensors.{name}", "sensor", table, flight=False) for name, table in sensors.items())]

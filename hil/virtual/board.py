@@ -1,0 +1,35 @@
+"""A virtual board in lock-step: its time moves only when the flight loop's does, so a run repeats bit for bit."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+from flightsw.board.image import image_of
+from flightsw.errors import Aborted
+from hil.virtual.interpreter import Pico, Terminal
+from hil.virtual.rig import Rig
+
+
+class VirtualBoard(contextlib.ExitStack):
+    def __init__(self, rig: Rig) -> None:
+        super().__init__()
+        self.rig = rig
+
+    def __enter__(self) -> "VirtualBoard":
+        with contextlib.ExitStack() as cleanup:
+            folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="loopsat-")))
+            for name, content in image_of(self.rig.bench).items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+            usb, uart = cleanup.enter_context(Terminal()), cleanup.enter_context(Terminal())
+            self.port = usb.path
+            self._pico = cleanup.enter_context(Pico(self.rig, folder, usb.master, uart.master))
+            self.push(cleanup.pop_all())
+        return self
+
+    def advance_to(self, time_s: float) -> None:
+        self._pico.listen()
+        if self._pico.has_exited():
+            raise Aborted(f"the virtual board stopped: {self._pico.last_words()}")
+        while self.rig.time_s < time_s - self.rig.period_s / 2:
+            self._pico.tell(self.rig.step(self._pico.duties), self.rig.time_s)

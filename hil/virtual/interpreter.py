@@ -1,0 +1,112 @@
+"""The process that stands for a Pico, and the host's end of its wires."""
+
+import contextlib
+import importlib.util
+import json
+import os
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+import tty
+from array import array
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from hil.virtual.pico import wires
+from hil.virtual.rig import Change, Rig
+
+HEAP_BYTES = 224 * 1024  # a Pico's. Objects are twice the size on a 64-bit host, so this errs on the small side.
+POWER_ON = Path(__file__).parent / "pico" / "power_on.py"
+# Both clocks start two seconds short of their wrap, so that every run crosses it.
+_START_US = wires.TICKS_PERIOD - 2_000_000
+_START_MS = wires.TICKS_PERIOD - 2_000
+
+
+def micropython() -> list[str] | None:
+    """The command for a real MicroPython: the pinned package, or else one on PATH."""
+    if os.environ.get("LOOPSAT_INTERPRETER") == "cpython":
+        return None
+    if importlib.util.find_spec("micropython_unix"):
+        return [sys.executable, "-m", "micropython_unix"]
+    found = shutil.which("micropython")
+    return [found] if found else None
+
+
+class Terminal(contextlib.ExitStack):
+    """A pseudo-terminal. To a program that opens `path`, it is a serial port."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.master, self.slave = os.openpty()
+        self.callback(os.close, self.master)
+        self.callback(os.close, self.slave)
+        tty.setraw(self.slave)
+        self.path = os.ttyname(self.slave)
+
+
+class Pico(contextlib.ExitStack):
+    """One life of the interpreter, from power-on to reset."""
+
+    def __init__(
+        self, rig: Rig, folder: Path, usb: int, uart: int, script: Sequence[str] = (str(POWER_ON),), **settings: Any
+    ) -> None:
+        super().__init__()
+        self.duties = [0] * 128
+        self.watchdog_ms = 0
+        self.fed = self.wants_reset = False
+        their_input, self._to_pico = os.pipe()
+        self._from_pico, their_output = os.pipe()
+        self.callback(os.close, self._to_pico)
+        self.callback(os.close, self._from_pico)
+        os.set_blocking(self._from_pico, False)
+        self._errors = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self.tell(rig.levels(), rig.time_s)
+        settings |= {"wires": [their_input, their_output], "uart": uart, "chips": rig.chips}
+        command = [*found, "-X", f"heapsize={HEAP_BYTES}"] if (found := micropython()) else [sys.executable, "-B"]
+        self.process = subprocess.Popen(
+            [*command, *script, json.dumps(settings)],
+            cwd=folder,
+            env={**os.environ, "HOME": str(folder), "MICROPYPATH": str(POWER_ON.parent)},
+            stdin=usb,
+            stdout=usb,
+            stderr=self._errors,
+            pass_fds=(their_input, their_output, uart),
+            start_new_session=True,  # Ctrl-C is for the host, which then stops the board in good order
+        )
+        self.callback(self.process.wait)
+        self.callback(self.process.kill)
+        os.close(their_input)
+        os.close(their_output)
+
+    def has_exited(self) -> bool:
+        return self.process.poll() is not None
+
+    def last_words(self) -> str:
+        self._errors.seek(0)
+        lines = self._errors.read().decode(errors="replace").strip().splitlines()
+        return lines[-1] if lines else f"exit status {self.process.returncode}"
+
+    def tell(self, changes: Iterable[Change], now_s: float) -> None:
+        """Send what the pins saw, and then the time."""
+        records = array("i")
+        for time_s, wire, value in (*changes, (now_s, wires.TICK, (_START_MS + round(now_s * 1e6) // 1000) % wires.TICKS_PERIOD)):
+            records.extend(((_START_US + round(time_s * 1e6)) % wires.TICKS_PERIOD, wire, value))
+        data = records.tobytes()
+        with contextlib.suppress(BrokenPipeError):
+            # A pipe takes this many whole records at once, so the reader never sees part of one.
+            for start in range(0, len(data), 504):
+                os.write(self._to_pico, data[start : start + 504])
+
+    def listen(self) -> None:
+        """Take in what the firmware has done to its pins and watchdog."""
+        with contextlib.suppress(BlockingIOError):
+            for _, wire, value in struct.iter_unpack("3i", os.read(self._from_pico, 12 * 5461)):
+                if wire == wires.WATCHDOG:
+                    self.watchdog_ms, self.fed = value, True
+                elif wire == wires.RESET:
+                    self.wants_reset = True
+                else:
+                    self.duties[wire] = value

@@ -1,0 +1,11 @@
+"""The wires between the virtual Pico and its rig: records of three 32-bit integers, on a pipe each way.
+
+A record is (microseconds, wire, value). Wires below 30 are pins: a level going in, and a duty out of 65535 coming out.
+"""
+
+TICK = 100  # in: ends a batch. Its value is the millisecond clock.
+WATCHDOG = 101  # out: started or fed, with its timeout in ms; 0 stops it
+RESET = 102  # out
+GYRO = 110  # in, three wires: the turn rate about x, y and z, in thousandths of a degree a second
+FULL_DUTY = 65535
+TICKS_PERIOD = 1 << 30

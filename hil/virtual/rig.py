@@ -1,0 +1,72 @@
+"""A rig: the simulated hardware on the other side of a virtual board's pins."""
+
+import importlib
+from collections.abc import Sequence
+from typing import Any
+
+from flightsw.errors import Aborted
+from flightsw.scenario.builder import Builder
+from flightsw.scenario.schema import Table
+from flightsw.stack import Stack
+from hil.core.world import PACKAGES, simulated
+
+Change = tuple[float, int, int]  # when (s), which wire, its new value
+
+
+class Rig:
+    """It runs a plant and sensor models of its own, whose actuators follow the pins."""
+
+    def __init__(self, builder: Builder, bench: Any, plant: Table, sensors: Table) -> None:
+        self.bench = bench
+        self.chips: dict[str, Sequence[int]] = {}  # on the I2C bus, with their pins
+        table = {"run": builder.table["run"], "plant": plant, "sensors": sensors}
+        self._stack = Stack(
+            builder.scenario.derive(table), lambda own: simulated(own, own.params.plant, own.params.sensors), PACKAGES
+        )
+        self.period_s = 1 / self._stack.rate_hz
+        self.signals = {name: port.values for name, port in self._stack.crafts[0].ports.items()}
+        # The pins take the place of the flight code, and so of the channels that would carry its commands.
+        nodes = self._stack.crafts[0].nodes
+        self._stack.engine.enable(node.block for node in nodes if not node.key.startswith("actuator."))
+        self._row = self._stack.rows(1)
+        self._run_cycle()
+
+    @classmethod
+    def remainder(cls, builder: Builder, bench: Any) -> Table | None:
+        """The plant that is still simulated when this rig is real, if any."""
+        raise NotImplementedError
+
+    def actuate(self, duties: Sequence[int]) -> None:
+        """Set the plant's commands from the duty of each pin."""
+        raise NotImplementedError
+
+    def sense(self) -> list[Change]:
+        """What the pins and chips saw during the last period."""
+        raise NotImplementedError
+
+    def levels(self) -> list[Change]:
+        """Every input as it stands, for a board that has just been switched on."""
+        raise NotImplementedError
+
+    @property
+    def time_s(self) -> float:
+        return (self._stack.cycle - 1) * self.period_s
+
+    def step(self, duties: Sequence[int]) -> list[Change]:
+        self.actuate(duties)
+        self._run_cycle()
+        return self.sense()
+
+    def _run_cycle(self) -> None:
+        engine = self._stack.engine
+        engine.run(engine.cycle + 1, self._row, 1, -1)
+        for block in engine.take_attention():
+            block.take_events()
+        if not engine.finite:
+            raise Aborted(f"the virtual rig's state is not finite at t = {self.time_s:g} s. Raise run.substeps.")
+
+
+def rig_for(testbed: str) -> Any:
+    """Each testbed's rig is the one class in its subject's `rig` module."""
+    module = importlib.import_module(f"hil.{testbed}.rig")
+    return next(kind for kind in Rig.__subclasses__() if kind.__module__ == module.__name__)

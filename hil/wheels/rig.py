@@ -1,0 +1,83 @@
+"""The wheel bench behind the pins: H-bridges, motors, tachometers and, on a turntable, a gyro."""
+
+import math
+from collections.abc import Sequence
+
+from flightsw.errors import BadValue
+from flightsw.scenario.builder import Builder
+from flightsw.scenario.merge import lookup
+from flightsw.scenario.schema import Table
+from flightsw.wheels.wheel_board import WheelBench
+from hil.attitude.params import MotorWheels, RigidBodyParams
+from hil.virtual.pico import wires
+from hil.virtual.rig import Change, Rig
+
+_BOLTED_DOWN = [[1e9, 0, 0], [0, 1e9, 0], [0, 0, 1e9]]
+_QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
+
+
+class WheelRig(Rig):
+    def __init__(self, builder: Builder, bench: WheelBench) -> None:
+        plant = builder.params.plant
+        wheels = _motor_wheels(builder)
+        if wheels.count > len(bench.motor_pins):
+            raise BadValue("board.motor_pins", f"has {len(bench.motor_pins)} pairs, for {wheels.count} wheels.")
+        sensors = {"tachometer": {"type": "tachometer", "counts_per_turn": bench.counts_per_turn}}
+        if bench.gyro:
+            sensors |= {name: table for name, table in builder.params.sensors.items() if table.get("type") == "gyro"}
+        else:
+            plant = {"type": "rigid-body", "inertia_kg_m2": _BOLTED_DOWN, "wheels": plant["wheels"]}
+        super().__init__(builder, bench, plant, sensors)
+        self.chips = {"mpu6050": bench.i2c_pins} if bench.gyro else {}
+        self._counts = [0] * wheels.count
+        self._edge_times = [0.0] * wheels.count
+
+    @classmethod
+    def remainder(cls, builder: Builder, bench: WheelBench) -> Table | None:
+        """The body turns as the measured wheels make it, unless it is real too."""
+        wheels = _motor_wheels(builder)
+        measured = {"type": "measured", "axes": wheels.axes, "spin_inertia_kg_m2": wheels.spin_inertia_kg_m2}
+        return None if bench.gyro else {**builder.params.plant, "wheels": measured}
+
+    def actuate(self, duties: Sequence[int]) -> None:
+        voltage, driven = self.signals["actuator.wheel_voltage"], self.signals["actuator.wheel_driven"]
+        for wheel, (forward, reverse) in enumerate(self.bench.motor_pins[: len(self._counts)]):
+            voltage[wheel] = (duties[forward] - duties[reverse]) / wires.FULL_DUTY * self.bench.supply_v
+            driven[wheel] = duties[forward] > 0 or duties[reverse] > 0
+
+    def sense(self) -> list[Change]:
+        """The model times each wheel's last edge. Those before it are spread evenly, which no sample can tell."""
+        changes: list[Change] = []
+        ends = zip(self.signals["raw.edge_count"].tolist(), self.signals["raw.edge_time"].tolist(), strict=True)
+        for wheel, (count, last_s) in enumerate(ends):
+            before, pins = self._counts[wheel], self.bench.tachometer_pins[wheel]
+            edges, step = abs(int(count) - before), 1 if count > before else -1
+            start_s = max(self._edge_times[wheel], self.time_s - self.period_s)
+            for edge in range(1, edges + 1):
+                reached = before + step * edge
+                channel = (reached + (step > 0)) % 2
+                changes.append((start_s + (last_s - start_s) * edge / edges, pins[channel], _QUADRATURE[reached % 4][channel]))
+            self._counts[wheel], self._edge_times[wheel] = int(count), last_s
+        changes.sort()
+        return changes + self._gyro()
+
+    def levels(self) -> list[Change]:
+        states = zip(self.bench.tachometer_pins, self._counts, strict=False)
+        pins = [(pin, level) for pair, count in states for pin, level in zip(pair, _QUADRATURE[count % 4], strict=True)]
+        return [(self.time_s, pin, level) for pin, level in pins] + self._gyro()
+
+    def _gyro(self) -> list[Change]:
+        if not self.bench.gyro:
+            return []
+        rates = self.signals.get("device.rate", self.signals["truth.rate"]).tolist()
+        return [(self.time_s, wires.GYRO + axis, round(math.degrees(rate) * 1000)) for axis, rate in enumerate(rates)]
+
+
+def _motor_wheels(builder: Builder) -> MotorWheels:
+    if str(lookup(builder.table, "plant.wheels.type")).lower() != "dc-motor":
+        raise BadValue("plant.wheels.type", 'must be "dc-motor" for the wheels to be on a board.')
+    params = builder.validated(RigidBodyParams, "plant", {k: v for k, v in builder.params.plant.items() if k != "type"})
+    assert isinstance(params, RigidBodyParams) and isinstance(params.wheels, MotorWheels)
+    if params.wheels.speed_rad_s not in (0, [0] * params.wheels.count):
+        raise BadValue("plant.wheels.speed_rad_s", "must be 0 with a board: real wheels start at rest.")
+    return params.wheels
