@@ -97,14 +97,19 @@ class Loop:
         self._poller.ipoll(_WAIT_MS)
         if self._watchdog:
             self._watchdog.feed()
-        if self.state == protocol.ARMED and time.ticks_diff(time.ticks_ms(), self._commanded_at) >= protocol.FAILSAFE_MS:
+        if (
+            self.state == protocol.ARMED
+            and time.ticks_diff(time.ticks_ms(), self._commanded_at) >= protocol.FAILSAFE_MS
+        ):
             self._disarm(protocol.TIMED_OUT)
         self._testbed.tick()
         for link in self._links:
             if link.receive():
                 count = self._obey(link.decoder)
                 if count:
-                    link.writer.write(self._encoder.encode(link.decoder.kind | protocol.REPLY, link.decoder.sequence, count))
+                    link.writer.write(
+                        self._encoder.encode(link.decoder.kind | protocol.REPLY, link.decoder.sequence, count)
+                    )
                 else:
                     self._refused = (self._refused + 1) & protocol.FIELD_MAX
 
@@ -132,7 +137,11 @@ class Loop:
             self._watchdog = self._watchdog or machine.WDT(timeout=_WATCHDOG_MS)
             self.state = protocol.ARMED
             self._commanded_at = time.ticks_ms()
-        elif frame.kind == protocol.DRIVE and self.state == protocol.ARMED and self._is_fresh(frame, 1 + self._testbed.outputs):
+        elif (
+            frame.kind == protocol.DRIVE
+            and self.state == protocol.ARMED
+            and self._is_fresh(frame, 1 + self._testbed.outputs)
+        ):
             self._testbed.drive(frame.fields, 1)
             self._commanded_at = time.ticks_ms()
         else:
@@ -152,7 +161,9 @@ class Loop:
         self.state = state
 
     def _stamp(self) -> int:
-        return ((time.ticks_diff(time.ticks_ms(), _ORIGIN_MS) & protocol.FIELD_MAX) + self._stamp_offset) & protocol.FIELD_MAX
+        return (
+            (time.ticks_diff(time.ticks_ms(), _ORIGIN_MS) & protocol.FIELD_MAX) + self._stamp_offset
+        ) & protocol.FIELD_MAX
 
     def _is_fresh(self, frame: protocol.Decoder, count: int) -> bool:
         return frame.count == count and (self._stamp() - frame.fields[0]) & protocol.FIELD_MAX <= protocol.STALE_MS

@@ -73,7 +73,10 @@ class Program(Testbed):
             tachometer = self._tachometers[wheel]
             tachometer.forget_old_edge()
             count = tachometer.count
-            if abs(wrap(count - self._checked_counts[wheel])) > self._limit_counts_per_s * min(elapsed, 10_000) // 1000 + 1:
+            if (
+                abs(wrap(count - self._checked_counts[wheel]))
+                > self._limit_counts_per_s * min(elapsed, 10_000) // 1000 + 1
+            ):
                 self._too_fast |= 1 << wheel
                 self._motors[wheel].coast()
             self._checked_counts[wheel] = count

@@ -79,7 +79,9 @@ class Craft:
         powered = {"active": (guidance, control)}
         for name, mode in params.modes.items():
             powered[name] = (
-                [builder.node(f"modes.{name}.guidance", "guidance", mode.guidance, True)] if mode.guidance else guidance,
+                [builder.node(f"modes.{name}.guidance", "guidance", mode.guidance, True)]
+                if mode.guidance
+                else guidance,
                 [builder.node(f"modes.{name}.control", "control", mode.control, True)] if mode.control else control,
             )
         configurations = {}

@@ -92,14 +92,18 @@ class Archive:
     def add_records(self, run: int, records: Iterable[EventRecord | CommandRecord]) -> None:
         for record in records:
             if isinstance(record, EventRecord):
-                self._db.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)", (run, *msgspec.structs.astuple(record)))
+                self._db.execute(
+                    "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)", (run, *msgspec.structs.astuple(record))
+                )
             else:
                 fields = msgspec.structs.asdict(record) | {"words": msgspec.json.encode(record.words).decode()}
                 row = (run, *fields.values(), time.time())
                 self._db.execute("INSERT OR IGNORE INTO commands VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def add_packets(self, run: int, first_serial: int, last_serial: int, data: bytes) -> None:
-        self._db.execute("INSERT INTO packets VALUES (?, ?, ?, ?, ?)", (run, time.time(), first_serial, last_serial, data))
+        self._db.execute(
+            "INSERT INTO packets VALUES (?, ?, ?, ?, ?)", (run, time.time(), first_serial, last_serial, data)
+        )
 
     def last_serial(self, run: int) -> int:
         """How far the run's packets have been archived."""
@@ -130,7 +134,10 @@ class Archive:
             f"WHERE run = ? {'AND id = ?' if id else ''} ORDER BY rowid DESC LIMIT ?",
             (run, id, last) if id else (run, last),
         ).fetchall()
-        return [msgspec.convert(_named(CommandRecord, row) | {"words": msgspec.json.decode(row[4])}, CommandRecord) for row in rows[::-1]]
+        return [
+            msgspec.convert(_named(CommandRecord, row) | {"words": msgspec.json.decode(row[4])}, CommandRecord)
+            for row in rows[::-1]
+        ]
 
     def events(self, run: int, last: int = -1) -> list[EventRecord]:
         query = "SELECT cycle, craft, name, severity, text FROM events WHERE run = ? ORDER BY rowid DESC LIMIT ?"
@@ -171,13 +178,17 @@ class Archive:
         return Recording(header, shared, values, events, commands)
 
     def _check_format(self, write: bool) -> None:
-        application, version = (self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+        application, version = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+        )
         if write and not application and not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             self._db.executescript(_SCHEMA)
         elif application != APPLICATION_ID:
             raise InputError(f"{self.path}: is not a loopsat recording. Give a .db file that `run` or a station wrote.")
         elif version > ARCHIVE_FORMAT:
-            raise InputError(f"{self.path}: has format {version}, and this loopsat reads {ARCHIVE_FORMAT}. Upgrade loopsat.")
+            raise InputError(
+                f"{self.path}: has format {version}, and this loopsat reads {ARCHIVE_FORMAT}. Upgrade loopsat."
+            )
         # A commit survives the death of the process without waiting for the disk; a power cut may cost the last few.
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute("PRAGMA trusted_schema = OFF")

@@ -34,7 +34,9 @@ class Result(msgspec.Struct, frozen=True):
 
 def evaluate(recording: "Recording") -> list[Result]:
     expectations = {}
-    for signal in {entry.signal.name: entry.signal for craft in recording.header.craft for entry in craft.signals}.values():
+    for signal in {
+        entry.signal.name: entry.signal for craft in recording.header.craft for entry in craft.signals
+    }.values():
         for statistic in signal.summary:
             name = f"{statistic}_{signal.quantity}{suffix_of(_unit(signal.unit, statistic))}"
             expectations[name] = validate(Expectation, {"signal": signal.name, "statistic": statistic})

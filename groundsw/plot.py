@@ -34,7 +34,9 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
         columns = 1 if len(panels) < 2 else 2
         rows = -(-len(panels) // columns)
         figure = Figure(figsize=(6.5 * columns + 2 * (columns == 1), max(2.7 * rows + 0.5, 4.8)), layout="constrained")
-        figure.suptitle(f"{recording.header.name}: {recording.header.scenario.get('description', '')}".strip(": "), wrap=True)
+        figure.suptitle(
+            f"{recording.header.name}: {recording.header.scenario.get('description', '')}".strip(": "), wrap=True
+        )
         for number, (name, kind, places) in enumerate(panels):
             axes = figure.add_subplot(rows, columns, number + 1)
             axes.set_title(name, loc="left", fontweight="bold")
@@ -57,7 +59,9 @@ def _draw_against_time(axes: Axes, recording: Recording, places: list[Place], la
             keep = _extremes(column)
             name = f"{place.craft} {label.removeprefix(place.name).lstrip('.')}".strip()
             drawstyle = "steps-post" if signal.states or signal.group in ("command", "actuator") else "default"
-            axes.plot(recording.time_s[keep], np.clip(column[keep], -1e300, 1e300) * factor, label=name, drawstyle=drawstyle)
+            axes.plot(
+                recording.time_s[keep], np.clip(column[keep], -1e300, 1e300) * factor, label=name, drawstyle=drawstyle
+            )
     if signal.states:
         axes.set_yticks(range(len(signal.states)), signal.states)
     axes.set(xlabel="time (s)", ylabel=unit)
@@ -77,7 +81,9 @@ def _draw_path(axes: Axes, recording: Recording, places: list[Place]) -> None:
     for place in places:
         path = recording.at(place)[:: max(1, len(recording.cycles) // (10 * _MOST_POINTS))]
         axes.plot(path[:, 0], path[:, 1], label=place.craft, marker="o", markevery=[-1], markersize=4)
-    axes.set(xlabel=f"{entry.components[0]} ({entry.signal.unit})", ylabel=f"{entry.components[1]} ({entry.signal.unit})")
+    axes.set(
+        xlabel=f"{entry.components[0]} ({entry.signal.unit})", ylabel=f"{entry.components[1]} ({entry.signal.unit})"
+    )
     axes.set_aspect("equal", adjustable="datalim")
 
 

@@ -28,11 +28,17 @@ def is_inertia(matrix: Matrix) -> None:
 
 
 KnownInertia = Annotated[
-    Matrix, about("The inertia with the wheels locked, as the law knows it.", source="plant.inertia_kg_m2", check=is_inertia)
+    Matrix,
+    about("The inertia with the wheels locked, as the law knows it.", source="plant.inertia_kg_m2", check=is_inertia),
 ]
 
 
 def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
     """The attitude reached by turning about z, the new y and the new x."""
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw))
-    return cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy, cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
+    return (
+        cr * cp * cy + sr * sp * sy,
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+    )

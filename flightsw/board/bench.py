@@ -37,7 +37,9 @@ class BenchParams(Params):
         if self.uart_pins:
             tx, rx = self.uart_pins
             if tx not in _UART_OF_TX or _UART_OF_TX[tx] != _UART_OF_TX.get(rx - 1):
-                raise BadValue("uart_pins", "must be TX and RX of one UART, such as [0, 1], [4, 5], [8, 9] or [12, 13].")
+                raise BadValue(
+                    "uart_pins", "must be TX and RX of one UART, such as [0, 1], [4, 5], [8, 9] or [12, 13]."
+                )
         sda, scl = self.i2c_pins
         if sda % 2 or scl % 4 != sda % 4 + 1:
             raise BadValue("i2c_pins", "must be SDA and SCL of one I2C unit, such as [20, 21] or [26, 27].")

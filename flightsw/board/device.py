@@ -25,7 +25,11 @@ class Board(PythonBlock):
 
     role = "board"
     actuators: ClassVar[Mapping[str, Signal]] = {}
-    events = (Event("board-fault", "critical", ""), Event("board-back", "info", ""), Event("board-limit", "warning", ""))
+    events = (
+        Event("board-fault", "critical", ""),
+        Event("board-back", "info", ""),
+        Event("board-limit", "warning", ""),
+    )
 
     def __init__(self) -> None:
         self.driver = Driver(self)
@@ -146,7 +150,9 @@ class Board(PythonBlock):
         if state == protocol.BOOTED:
             raise LinkLost(f"{self._port}: the board rebooted. Check its power supply.")
         if state == protocol.TIMED_OUT:
-            raise LinkLost(f"{self._port}: the board went safe, because no command reached it for {protocol.FAILSAFE_MS} ms.")
+            raise LinkLost(
+                f"{self._port}: the board went safe, because no command reached it for {protocol.FAILSAFE_MS} ms."
+            )
         if self._armed and state != protocol.ARMED:
             raise LinkLost(f"{self._port}: something else disarmed the board. Is another program using it?")
         self._armed = state == protocol.ARMED
@@ -176,7 +182,9 @@ class Board(PythonBlock):
                 self.fault = str(error)
                 self.tell("board-fault", self.fault)
         else:
-            self.tell("board-back", f"{self._port}: the board is back, disarmed. To go on: mode standby, arm, mode active.")
+            self.tell(
+                "board-back", f"{self._port}: the board is back, disarmed. To go on: mode standby, arm, mode active."
+            )
 
     def _drop_link(self) -> None:
         if self._link:

@@ -90,7 +90,9 @@ class Link:
         fix = f"Run: loopsat flash {testbed or 'TESTBED'} --port {self.port}"
         if len(reply) < protocol.HELLO_FIELDS or reply[0] != protocol.VERSION:
             version = reply[0] if reply else "unknown"
-            raise InputError(f"{self.port}: wrong version: the board speaks protocol {version}, not {protocol.VERSION}. {fix}")
+            raise InputError(
+                f"{self.port}: wrong version: the board speaks protocol {version}, not {protocol.VERSION}. {fix}"
+            )
         name = protocol.TESTBEDS[reply[1]] if 0 <= reply[1] < len(protocol.TESTBEDS) else f"number {reply[1]}"
         if testbed and name != testbed:
             raise InputError(f"{self.port}: wrong testbed: the board runs {name}, not {testbed}. {fix}")

@@ -160,7 +160,9 @@ def _in_plain_words(error: msgspec.ValidationError, typed_as: Mapping[str, str])
     problem, _, path = str(error).partition(" - at `$.")
     key, bracket, indices = path.rstrip("`").partition("[")
     indices = re.sub(r"\d+", lambda index: str(int(index[0]) + 1), bracket + indices).replace("[...]", "")
-    problem = re.sub(r"`[^`]* \| [^`]*`", lambda union: union[0].replace(" | null", "").replace(" | ", "` or `"), problem)
+    problem = re.sub(
+        r"`[^`]* \| [^`]*`", lambda union: union[0].replace(" | null", "").replace(" | ", "` or `"), problem
+    )
     for name, words in _PLAIN_WORDS.items():
         problem = problem.replace(name, words)
     return BadValue(typed_as.get(key, key) + indices, f"{problem[0].lower()}{problem[1:]}.")

@@ -54,17 +54,23 @@ class Wiring:
         for node in [node for node in running if not isinstance(node.block, Channel)]:
             self._feed_or_explain(node, running)
         actuators = [name for name in self.channels if name.startswith("actuator.")]
-        if commanding and not [name for name in actuators if self._can(name.replace("actuator", "command", 1), running)]:
+        if commanding and not [
+            name for name in actuators if self._can(name.replace("actuator", "command", 1), running)
+        ]:
             written = ", ".join(signal.name for signal in chosen[-1].outputs.values()) or "nothing"
             taken = ", ".join(name.replace("actuator", "command", 1) for name in actuators) or "no commands"
-            raise BadValue(chosen[-1].key, f"nothing carries this law out: it writes {written}; the craft takes {taken}.")
+            raise BadValue(
+                chosen[-1].key, f"nothing carries this law out: it writes {written}; the craft takes {taken}."
+            )
         _refuse_rival_writers(running)
         self.nodes += [node for node in running if node not in self.nodes]
         return {node for node in running if node.flight}
 
     def watch(self, name: str) -> Signal | None:
         """Make a signal available if it can be, and give its declaration."""
-        if name not in self.signals() and not (name.startswith(("sensor.", "estimate.")) and self._can(name, self.nodes)):
+        if name not in self.signals() and not (
+            name.startswith(("sensor.", "estimate.")) and self._can(name, self.nodes)
+        ):
             return None
         return self.signals()[self.aliases.get(name, name)]
 
@@ -111,7 +117,7 @@ class Wiring:
         for node in self.nodes:
             for signal in node.outputs.values():
                 written_by.setdefault(signal.name, []).append(node)
-        sorter = graphlib.TopologicalSorter[Node]({node: () for node in self.nodes})
+        sorter = graphlib.TopologicalSorter[Node](dict.fromkeys(self.nodes, ()))
         for node in self.nodes:
             for port, signal in node.inputs.items():
                 for writer in written_by.get(self.aliases.get(signal.name, signal.name), ()):

@@ -70,7 +70,9 @@ class Executive:
             tuple(self.craft.recorded),
             tuple(command for command, _ in self._commands.values()),
             self.parameters.entries,
-            tuple(LimitEntry(aliases.get(each.signal, each.signal), each.severity, each.min, each.max) for each in limits),
+            tuple(
+                LimitEntry(aliases.get(each.signal, each.signal), each.severity, each.min, each.max) for each in limits
+            ),
         )
 
     def submit(self, words: Sequence[str], source: str, id: str = "", confirmed: bool = True) -> bool:
@@ -292,23 +294,36 @@ class Executive:
 
         parameter, value = Argument("parameter", "parameter"), Argument("value", "value")
         timed = (Argument("seconds", minimum=0), Argument("command", "command"))
-        fault = (word("signal", list(craft.channels)), word("type", FAULT_TYPES), Argument("key=value", "words", optional=True))
+        fault = (
+            word("signal", list(craft.channels)),
+            word("type", FAULT_TYPES),
+            Argument("key=value", "words", optional=True),
+        )
         add(Command("noop", "Do nothing, and say so."), lambda: None)
         add(Command("safe", "Disarm, empty the queue and go to safe mode."), self._safe)
         add(Command("mode", "Change mode.", (word("mode", craft.modes),)), self._enter)
         add(Command("arm", "Let the actuators move.", hazardous=True), self._arm)
         add(Command("disarm", "Stop the actuators and go to standby."), self._disarm)
-        add(Command("law", "Switch law.", (word("law", craft.laws),)), lambda law: self._switch(self.mode, law, self.armed))
+        add(
+            Command("law", "Switch law.", (word("law", craft.laws),)),
+            lambda law: self._switch(self.mode, law, self.armed),
+        )
         add(Command("target", "Set what guidance aims for.", (value,)), self._target)
         add(Command("get", "Read a parameter.", (parameter,)), self._get)
         add(Command("set", "Change a parameter.", (parameter, value)), self._set)
         add(Command("at", "Queue a command for a time since the start.", timed), functools.partial(self._tag, "at"))
         add(Command("after", "Queue a command for later.", timed), functools.partial(self._tag, "after"))
-        add(Command("start", "Start a sequence.", (word("sequence", list(craft.params.sequences)),)), self._start_sequence)
+        add(
+            Command("start", "Start a sequence.", (word("sequence", list(craft.params.sequences)),)),
+            self._start_sequence,
+        )
         steps = (Argument("name", "word"), Argument("step ; step ...", "words"))
         add(Command("sequence", "Start a new sequence.", steps, hazardous=True), self._upload)
         add(Command("queue", "List the queued commands and sequences."), self._queue.listing)
-        add(Command("abort", "Drop one from the queue by number or name, or all.", (Argument("which", "word"),)), self._abort)
+        add(
+            Command("abort", "Drop one from the queue by number or name, or all.", (Argument("which", "word"),)),
+            self._abort,
+        )
         add(
             Command("fault", "Inject a fault. Its keys are those of a scenario's fault.", fault, hazardous=True),
             lambda *arguments: self.injector.inject(self.time_s, *arguments),

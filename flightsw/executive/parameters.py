@@ -102,7 +102,9 @@ class ParameterFile:
     def load(self) -> dict[str, Table]:
         table = read_toml(self.path)
         if table.get("format") != PARAMETER_FORMAT or not isinstance(table.get("blocks"), dict) or len(table) != 2:
-            raise InputError(f"{self.path}: is not a parameter file: it must hold format = {PARAMETER_FORMAT} and blocks.")
+            raise InputError(
+                f"{self.path}: is not a parameter file: it must hold format = {PARAMETER_FORMAT} and blocks."
+            )
         blocks: dict[str, Table] = table["blocks"]
         return blocks
 

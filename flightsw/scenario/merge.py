@@ -13,7 +13,9 @@ from flightsw.scenario.schema import Table
 def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
     """Tables merge key by key. One with another `type` replaces its base, and `false` removes a table."""
     if "type" in over and "type" in base and str(over["type"]).lower() != str(base["type"]).lower():
-        base = {key: base[key] for key in ("signal", "components", "start_s", "end_s") if key in base and "signal" in base}
+        base = {
+            key: base[key] for key in ("signal", "components", "start_s", "end_s") if key in base and "signal" in base
+        }
     respelled = {stem(key) for key, value in over.items() if key not in base and not isinstance(value, Mapping)}
     merged = {key: value for key, value in base.items() if key in over or stem(key) not in respelled}
     for key, value in over.items():

@@ -5,8 +5,12 @@ from flightsw.core.declare import Signal
 TRUE_WHEEL_SPEED = Signal("truth.wheel_speed", "rad/s", "wheels", "Wheel speed.", plot="time", summary=("peak",))
 WHEEL_SPEED = TRUE_WHEEL_SPEED.at("estimate")
 
-WHEEL_TORQUE = Signal("command.wheel_torque", "N m", "wheels", "Torque on the wheel; the body gets its opposite.", "time")
-WHEEL_VOLTAGE = Signal("command.wheel_voltage", "V", "wheels", "Mean motor voltage. Zero brakes a driven motor.", "time")
+WHEEL_TORQUE = Signal(
+    "command.wheel_torque", "N m", "wheels", "Torque on the wheel; the body gets its opposite.", "time"
+)
+WHEEL_VOLTAGE = Signal(
+    "command.wheel_voltage", "V", "wheels", "Mean motor voltage. Zero brakes a driven motor.", "time"
+)
 WHEEL_DRIVEN = Signal("command.wheel_driven", "", "wheels", "1 while the bridge drives the motor, 0 while it coasts.")
 
 EDGE_COUNT = Signal("raw.edge_count", "", "wheels", "Tachometer edges since the start, signed.")

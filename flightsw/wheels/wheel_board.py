@@ -33,7 +33,8 @@ class WheelBench(BenchParams):
     max_speed_rad_s: Annotated[Positive, about("The board lets a wheel coast while it is faster than this.")] = 300.0
     gyro: Annotated[bool, about("The body is real too: it turns on a bearing, with an MPU-6050 on it.")] = False
     axes: Annotated[
-        Axes | None, about("The scenario's wheels, which are the bench's first.", source="plant.wheels.axes", check=unit_axes)
+        Axes | None,
+        about("The scenario's wheels, which are the bench's first.", source="plant.wheels.axes", check=unit_axes),
     ] = None
 
     @property
@@ -105,7 +106,9 @@ class WheelBoard(Board):
         self._motors, self.counts_per_turn[0], _, has_gyro = description
         self._last_counts: list[int] | None = None
         if self._motors < self.wheels:
-            raise InputError(f"{self._port}: wrong bench: it has {self._motors} wheels, and the scenario {self.wheels}.")
+            raise InputError(
+                f"{self._port}: wrong bench: it has {self._motors} wheels, and the scenario {self.wheels}."
+            )
         if self.params.gyro and not has_gyro:
             raise InputError(f"{self._port}: wrong bench: no MPU-6050 answers at address 0x68. Check its wiring.")
 

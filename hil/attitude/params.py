@@ -56,7 +56,9 @@ class MotorWheels(IdealWheels, tag="dc-motor"):
     dead_zone_v: Annotated[EachNonNegative, about("The part of any voltage that does not reach the motor.")] = 0.0
     coulomb_friction_n_m: Annotated[EachNonNegative, about("Dry friction.")] = 0.0
     viscous_friction_n_m_s: Annotated[EachNonNegative, about("Friction per unit of speed.")] = 0.0
-    smooth_friction_rad_s: Annotated[NonNegative, about("Dry friction goes as tanh(speed / this); at 0 it sticks.")] = 0.0
+    smooth_friction_rad_s: Annotated[NonNegative, about("Dry friction goes as tanh(speed / this); at 0 it sticks.")] = (
+        0.0
+    )
     max_voltage_v: Annotated[Positive, about("The supply.")] = 5.0
 
 
@@ -65,7 +67,9 @@ class Disturbance(Params):
 
     amplitude_n_m: Annotated[Vector, about("Its size on each axis.")]
     frequency_rad_s: Annotated[Vector, about("Its frequency on each axis.")] = ZERO
-    phase_rad: Annotated[Vector, about("Its phase. Left out with the frequency, the torque is constant.")] = (np.pi / 2,) * 3
+    phase_rad: Annotated[Vector, about("Its phase. Left out with the frequency, the torque is constant.")] = (
+        np.pi / 2,
+    ) * 3
     rate_gain_s2: Annotated[NonNegative, about("Growth with the rate, which is relative to `frame`.")] = 0.0
 
 
@@ -87,7 +91,9 @@ class RigidBodyParams(Params):
                 f"no body has this inertia: the principal moment {most:.4g} exceeds {least:.4g} + {middle:.4g} "
                 "(the triangle inequality). To run it anyway, set plant.allow_unphysical_inertia = true.",
             )
-        if self.frame == "orbit" and not (self.orbit and np.cross(self.orbit.position_m, self.orbit.velocity_m_s).any()):
+        if self.frame == "orbit" and not (
+            self.orbit and np.cross(self.orbit.position_m, self.orbit.velocity_m_s).any()
+        ):
             raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
         if self.wheels:
             axes = unit_axes(self.wheels.axes)

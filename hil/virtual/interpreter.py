@@ -92,7 +92,10 @@ class Pico(contextlib.ExitStack):
     def tell(self, changes: Iterable[Change], now_s: float) -> None:
         """Send what the pins saw, and then the time."""
         records = array("i")
-        for time_s, wire, value in (*changes, (now_s, wires.TICK, (_START_MS + round(now_s * 1e6) // 1000) % wires.TICKS_PERIOD)):
+        for time_s, wire, value in (
+            *changes,
+            (now_s, wires.TICK, (_START_MS + round(now_s * 1e6) // 1000) % wires.TICKS_PERIOD),
+        ):
             records.extend(((_START_US + round(time_s * 1e6)) % wires.TICKS_PERIOD, wire, value))
         data = records.tobytes()
         with contextlib.suppress(BrokenPipeError):

@@ -56,7 +56,9 @@ class WheelRig(Rig):
             for edge in range(1, edges + 1):
                 reached = before + step * edge
                 channel = (reached + (step > 0)) % 2
-                changes.append((start_s + (last_s - start_s) * edge / edges, pins[channel], _QUADRATURE[reached % 4][channel]))
+                changes.append(
+                    (start_s + (last_s - start_s) * edge / edges, pins[channel], _QUADRATURE[reached % 4][channel])
+                )
             self._counts[wheel], self._edge_times[wheel] = int(count), last_s
         changes.sort()
         return changes + self._gyro()
