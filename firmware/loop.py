@@ -31,7 +31,7 @@ class Testbed:
     def describe(self, fields: array, at: int) -> int:
         return at
 
-    def sample(self, fields: array, at: int, now_us: int) -> int:
+    def sample(self, fields: array, at: int, now_us: "time._TicksUs") -> int:
         return at
 
     def drive(self, fields: array, at: int) -> None:

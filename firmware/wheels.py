@@ -42,7 +42,7 @@ class Program(Testbed):
         fields[at + 2], fields[at + 3] = self._limit_mv, self._gyro.present
         return at + 4
 
-    def sample(self, fields: array, at: int, now_us: int) -> int:
+    def sample(self, fields: array, at: int, now_us: "time._TicksUs") -> int:
         fields[at] = self._too_fast
         at += 1
         for tachometer in self._tachometers:

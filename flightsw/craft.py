@@ -106,10 +106,10 @@ class Craft:
         for node in builder.default_monitors({*wiring.signals(), *wiring.aliases}):
             wiring.add(node)
         for name, limit in self.params.limits.items():
-            signal = wiring.watch(limit.signal)
-            if signal is None:
+            watched = wiring.watch(limit.signal)
+            if watched is None:
                 raise BadValue(f"limits.{name}.signal", f"unknown signal. {suggest(limit.signal, wiring.signals())}")
-            node = builder.place(Limit(name, signal), f"limits.{name}", limit, flight=True)
+            node = builder.place(Limit(name, watched), f"limits.{name}", limit, flight=True)
             wiring.add(node)
             with blamed_on(f"limits.{name}.modes"):
                 modes = [choose(mode, self.modes, "mode") for mode in limit.modes] or self.modes

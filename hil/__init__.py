@@ -20,7 +20,7 @@ def run(
     `scenario` is a built-in name or a TOML path. `overrides` maps dotted keys to values, as `--set` does.
     `board` is "virtual" or a serial port, or one of those for each craft.
 
-    Bad input raises `flightsw.errors.InputError`. A run that aborts returns what it recorded, with the reason in `abort`.
+    Bad input raises `flightsw.errors.InputError`. A run that aborts returns what it recorded; `abort` says why.
     """
     # Imported here so that the command line starts without NumPy.
     from hil.batch import run_scenario

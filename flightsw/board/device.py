@@ -85,10 +85,14 @@ class Board(PythonBlock):
 
     def step(self) -> None:
         began = time.perf_counter()
+        reply = None
         try:
-            reply = self._sample() if self._link else self._try_again()
+            if self._link:
+                reply = self._sample()
+            else:
+                self._try_again()
         except LinkLost as error:
-            reply = self._trip(str(error))
+            self._trip(str(error))
         self.waited_s += time.perf_counter() - began
         for port in self.outputs:
             if self.uses(port):

@@ -143,7 +143,8 @@ cdef class Channel(Block):
     def describe(self, index, value):
         event, fault = self.events[index], self.faults[int(value)]
         components = ", ".join(map(str, fault.params.components))
-        return event, f"Fault {fault.name} {event.text}: {fault.params.type} on {fault.params.signal} {components}".strip()
+        place = f"{fault.params.signal} {components}".strip()
+        return event, f"Fault {fault.name} {event.text}: {fault.params.type} on {place}"
 
     cdef void step(self) noexcept nogil:
         cdef int i, size = self.source.size

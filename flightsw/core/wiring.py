@@ -48,7 +48,7 @@ class Wiring:
         self._provide = provide
 
     def resolve(self, flight: Iterable[Node], commanding: bool) -> set[Node]:
-        """The flight blocks that must run for these to work: they, and the defaults that they and the actuators need."""
+        """The flight blocks that must run: these, and the defaults that they and the actuators need."""
         chosen = list(flight)
         running = [node for node in self.nodes if not node.flight] + chosen
         for node in [node for node in running if not isinstance(node.block, Channel)]:

@@ -71,6 +71,7 @@ cdef class VoltageDrive(Block):
 
     cdef void apply(self, int wheel, double speed, double torque, double direction) noexcept nogil:
         cdef double friction = self.coulomb[wheel] * direction + self.viscous[wheel] * speed
-        cdef double volts = self.constant[wheel] * speed + self.resistance[wheel] / self.constant[wheel] * (torque + friction)
+        cdef double constant = self.constant[wheel]
+        cdef double volts = constant * speed + self.resistance[wheel] / constant * (torque + friction)
         self.voltage.data[wheel] = clip(volts + self.dead_zone[wheel] * sign(volts), self.max_voltage)
         self.driven.data[wheel] = 1

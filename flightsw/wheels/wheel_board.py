@@ -60,7 +60,7 @@ class WheelBench(BenchParams):
             raise BadValue(
                 "max_speed_rad_s",
                 f"with counts_per_turn, gives {total:,.0f} edges a second; the firmware takes {MAX_EDGES_PER_S:,}. "
-                f"Lower it to {math.floor(self.max_speed_rad_s * MAX_EDGES_PER_S / total)}, or use a coarser tachometer.",
+                f"Lower it to {self.max_speed_rad_s * MAX_EDGES_PER_S // total:.0f}, or use a coarser tachometer.",
             )
 
     def for_firmware(self) -> dict[str, Any]:

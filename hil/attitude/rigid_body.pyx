@@ -234,10 +234,12 @@ cdef class RigidBody(Plant):
             Plant.step(self)
             return
         # Turning each wheel through its measured angle keeps the attitude free of the speed estimate's errors.
+        cdef double turn
         cdef int i
         if self.measured_angle.valid():
             for i in range(self.count):
-                self.jolt(i, (self.measured_angle.data[i] - self.wheels[i].measured_angle) / self.dt if self.clock.cycle else 0)
+                turn = self.measured_angle.data[i] - self.wheels[i].measured_angle
+                self.jolt(i, turn / self.dt if self.clock.cycle else 0)
                 self.wheels[i].measured_angle = self.measured_angle.data[i]
         else:
             for i in range(self.count):

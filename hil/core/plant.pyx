@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from cpython.object cimport PyObject_GenericSetAttr
+
 from flightsw.core.block cimport Block, Port
 
 
@@ -74,9 +76,20 @@ cdef class PythonPlant(Plant):
     """
 
     cdef Port trial, slope
+    cdef dict ports
+
+    def __cinit__(self):
+        self.ports = {}
 
     def bind(self, name, port):
-        setattr(self, name, port.values)
+        self.ports[name] = self.__dict__[name] = port.values
+
+    def __setattr__(self, name, value):
+        # Rebinding a port would silently cut it off from the table.
+        if name in self.ports:
+            self.ports[name][:] = value
+        else:
+            PyObject_GenericSetAttr(self, name, value)
 
     def reset(self):
         Plant.reset(self)

@@ -73,7 +73,8 @@ cdef class Gravity:
         cdef double inverse_square = 1 / dot(r, r)
         cdef double central = -self.mu * inverse_square * sqrt(inverse_square)
         cdef double oblate = 1.5 * self.j2 * self.radius * self.radius * inverse_square
-        cdef Vec3 total = central * ((1 + oblate * (1 - 5 * r.z * r.z * inverse_square)) * r + Vec3(0, 0, 2 * oblate * r.z))
+        cdef double radial = 1 + oblate * (1 - 5 * r.z * r.z * inverse_square)
+        cdef Vec3 total = central * (radial * r + Vec3(0, 0, 2 * oblate * r.z))
         if self.terms.empty():
             return total
         cdef double turn = self.spin_angle + self.spin_rate * time

@@ -1,0 +1,34 @@
+"""A law of your own: PID attitude control in plain Python. Run it with pid_law.toml."""
+
+from typing import Annotated
+
+import numpy as np
+
+from flightsw.attitude.signals import ATTITUDE_ERROR, RATE_ERROR, TORQUE
+from flightsw.blocks import XYZ, NonNegative, Params, PythonBlock, Signal, about
+
+
+class PidParams(Params):
+    attitude_gain_n_m: Annotated[NonNegative, about("Torque per radian of error.")]
+    rate_gain_n_m_s: Annotated[NonNegative, about("Torque per unit of rate error.")]
+    integral_gain_per_s: Annotated[NonNegative, about("How fast the integral builds, relative to that gain.")] = 0.0
+    max_integral_n_m: Annotated[NonNegative, about("The integral's limit on each axis, against wind-up.")] = 1e-5
+
+
+class Pid(PythonBlock):
+    """torque = -K angle - P rate - integral. The built-in allocator and drive carry it to the wheels."""
+
+    Params = PidParams
+    inputs = {"attitude_error": ATTITUDE_ERROR, "rate_error": RATE_ERROR}
+    outputs = {"torque": TORQUE, "integral": Signal("control.integral", "N m", XYZ, "The integral term.")}
+
+    def reset(self) -> None:
+        self.integral[:] = 0
+
+    def step(self) -> None:
+        gains = self.params
+        angle = 2 * self.attitude_error[1:]
+        proportional = gains.attitude_gain_n_m * angle
+        integral = self.integral + gains.integral_gain_per_s * proportional * self.dt
+        self.integral[:] = np.clip(integral, -gains.max_integral_n_m, gains.max_integral_n_m)
+        self.torque[:] = -proportional - gains.rate_gain_n_m_s * self.rate_error - self.integral
