@@ -1,0 +1,67 @@
+# Each target sets up what it needs, in .venv. The machine needs Python 3.11 or later and a C++ compiler.
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PACKAGES := firmware flightsw groundsw hil
+KERNELS := $(shell find $(PACKAGES) -name '*.pyx' -o -name '*.pxd' -o -name '*.hpp')
+
+# Installs one list of requirements from pyproject.toml. Installing an extra by name would compile the kernels again.
+install-list = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' \
+	> $@.txt && $(PIP) --requirement $@.txt
+
+.PHONY: help install demo test lint benchmark clean
+.NOTPARALLEL:
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+
+install: $(VENV)/.installed ## Install loopsat in .venv, and rebuild the kernels that have changed
+
+demo: install ## Run the whole stack once
+	@$(BIN)/loopsat demo
+
+test: install $(VENV)/.extra-test ## Run the tests on every core; ARGS goes to pytest
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+
+lint: install $(VENV)/.extra-lint .mpstubs/.installed ## Check style, types and the direction of imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/cython-lint $(PACKAGES)
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file .ci/mypy-firmware.ini
+	$(BIN)/lint-imports
+
+benchmark: install $(VENV)/.extra-benchmark ## Measure speed and memory, beside Basilisk
+	@status=0; for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || status=1; done; exit $$status
+
+clean: ## Remove .venv and all that was built; recordings stay
+	rm -rf $(VENV) .mpstubs build dist *.egg-info .hypothesis .*_cache
+	find $(PACKAGES) tests benchmarks examples \( -name __pycache__ -o -name '*.so' \) -prune -exec rm -rf {} +
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "loopsat needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.installed: pyproject.toml setup.py $(KERNELS) | $(VENV)/.created
+	@command -v $(firstword $(CXX)) > /dev/null \
+		|| { echo "loopsat needs a C++ compiler, and $(CXX) was not found. Install one, or set CXX." >&2; exit 1; }
+	@$(if $(filter pyproject.toml,$?),$(install-all),$(rebuild))
+	@touch $@
+
+install-all = echo "Installing loopsat in $(VENV) and compiling its kernels. This takes about a minute." \
+	&& $(call install-list,["build-system"]["requires"]) && $(PIP) --no-build-isolation --editable .
+rebuild = echo "Rebuilding the kernels." && $(BIN)/python setup.py --quiet build_ext --inplace
+
+$(VENV)/.extra-%: pyproject.toml | $(VENV)/.created
+	@echo "Installing the $* tools."
+	@$(call install-list,["project"]["optional-dependencies"]["$*"])
+	@touch $@
+
+# Apart from .venv, where these stubs would replace those of CPython's own library.
+.mpstubs/.installed: | $(VENV)/.created
+	@$(PIP) --upgrade --target .mpstubs 'micropython-rp2-stubs==1.28.*'
+	@touch $@
