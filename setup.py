@@ -8,7 +8,7 @@ from setuptools import Extension, setup
 
 JOBS = os.cpu_count() or 1
 # Fused multiply-add is off so that results do not depend on the processor.
-FLAGS = ["-std=c++17", "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
 HEADERS = [str(path) for path in Path("flightsw/core").glob("*.hpp")]
 
 kernels = [

@@ -41,8 +41,9 @@ def join_key(table: str, key: str) -> str:
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     names = sorted(known)
-    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
-        return f"Did you mean {nearest[0]}?"
+    by_lower_case = {name.lower(): name for name in names}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean {by_lower_case[nearest[0]]}?"
     if not names:
         return "There are none."
     return f"Choose from {', '.join(names[:16])}{' ...' if len(names) > 16 else '.'}"

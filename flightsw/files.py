@@ -2,10 +2,11 @@
 
 import codecs
 import contextlib
+import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +29,18 @@ def read_text(path: Path) -> str:
     elif b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     else:
-        encodings = ["utf-8-sig", "cp1252"]
+        # Western accents come in ones and twos. Longer runs are another code page, which cannot be guessed.
+        western = not re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", data)
+        encodings = ["utf-8-sig", "cp1252"] if western else ["utf-8-sig"]
     for encoding in encodings:
         with contextlib.suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if "\0" not in text:
                 return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
-    raise InputError(f"{path}: is not a text file.")
+    if b"\0" in data:
+        raise InputError(f"{path}: is not a text file.")
+    line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+    raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -77,6 +83,17 @@ def parse_value(text: str) -> Any:
     with contextlib.suppress(ValueError):
         return float(text)  # such as .5, which TOML refuses
     return text
+
+
+def format_value(value: Any) -> str:
+    """One line of TOML that `parse_value` reads back."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{format_value(key)} = {format_value(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(format_value, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
 
 
 @contextlib.contextmanager

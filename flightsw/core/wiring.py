@@ -169,7 +169,7 @@ class Wiring:
             self._supply_default(signal, running)
 
     def _supply_default(self, signal: Signal, running: list[Node]) -> None:
-        missing = Unavailable(signal.name)
+        missing = signal.name  # not the exception, whose traceback would keep the callers and their recording alive
         for node in self._provide(signal.name):
             if node in running:
                 continue
@@ -182,11 +182,11 @@ class Wiring:
                     self._supply(wanted, running)
             except Unavailable as deeper:
                 running[:] = before + [each for each in running[len(before) + 1 :] if not each.flight]
-                missing = deeper
+                missing = str(deeper)
             else:
                 return
         if signal.group != "estimate":
-            raise missing
+            raise Unavailable(missing)
         self._supply(signal.at("sensor"), running)
         self.aliases[signal.name] = f"sensor.{signal.quantity}"
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from flightsw.core import catalog
 from flightsw.core.block import Block, PythonBlock
+from flightsw.core.declare import Signal
 from flightsw.core.params import Params
 from flightsw.core.validate import field_for, fields_of, validate
 from flightsw.core.wiring import Node
@@ -62,6 +63,7 @@ class Builder:
             block.stream = f"{run.seed}/{self.craft}/{key}"
             block.params = params
             block.configure(params)
+            _check_ports(block)
         return Node(block, key, flight)
 
     def validated(self, kind: type[Params], key: str, table: Table) -> Params:
@@ -107,6 +109,12 @@ class Builder:
             return defaults[0]
         kinds = [kind.kind for package in self._packages for kind in catalog.built_in(package) if kind.role == role]
         raise BadValue("", f"{'is missing' if name is None else 'must be text'}. {suggest('', kinds)}")
+
+
+def _check_ports(block: Block) -> None:
+    for port, signal in (block.inputs | block.outputs).items():
+        if not isinstance(signal, Signal):
+            raise BadValue("type", f"its port {port} must be a Signal (from flightsw.blocks), not {signal!r}.")
 
 
 def _divisor(rate_hz: object, base_hz: float) -> int:

@@ -106,6 +106,13 @@ def test_a_file_that_is_no_scenario(tmp_path, text, cause):
     assert str(path) in refusal(path) and cause in refusal(path)
 
 
+@pytest.mark.parametrize(("text", "encoding"), [("поворот", "cp1251"), ("姿态机动", "gbk")])
+def test_a_code_page_that_cannot_be_guessed(tmp_path, text, encoding):
+    path = tmp_path / "scenario.toml"
+    path.write_text(f'extends = "attitude/slew"\ndescription = "{text}"', encoding=encoding)
+    assert refusal(path).startswith(f"{path}: line 2 is not UTF-8")
+
+
 def test_a_scenario_that_is_not_there(tmp_path):
     assert "no such file" in refusal(tmp_path / "absent.toml")
     assert "is a folder" in refusal(tmp_path)

@@ -76,5 +76,8 @@ def test_the_board_limits_the_voltage():
 
 def test_the_board_lets_a_runaway_wheel_coast():
     recording = full_voltage(max_speed_rad_s=100.0)
-    assert [event.text[:7] for event in recording.events if event.name == "board-limit"] == ["Wheel 1"]
+    # The law drives other wheels past the limit too, as it fights the runaway one.
+    too_fast = np.flatnonzero(np.abs(recording["sensor.wheel_speed"]).max(axis=0) > 100) + 1
+    reported = [event.text[:7] for event in recording.events if event.name == "board-limit"]
+    assert reported == [f"Wheel {wheel}" for wheel in too_fast] and reported[0] == "Wheel 1"
     assert recording["sensor.wheel_speed.1"].max() < 0.6 * full_voltage()["sensor.wheel_speed.1"].max()
