@@ -1,0 +1,53 @@
+"""Timing and reporting, shared by the benchmarks."""
+
+import math
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+REPEATS = 5
+
+
+def seconds(call: Callable[[], object]) -> float:
+    """Wall-clock time."""
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def medians(*trials: Callable[[], float]) -> list[float]:
+    """The median result of each trial. They take turns, so that a busy spell slows them alike."""
+    rounds = [[trial() for trial in trials] for _ in range(REPEATS)]
+    return [statistics.median(results) for results in zip(*rounds, strict=True)]
+
+
+class Report:
+    """Prints figures as they come. Leaving it ends the process, with status 1 if a figure missed its target."""
+
+    def __init__(self, title: str) -> None:
+        self._missed = False
+        print(f"\n{title}\nMedian of {REPEATS}; {_machine()}", flush=True)
+
+    def __enter__(self) -> "Report":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error is None:
+            raise SystemExit(self._missed)
+
+    def add(self, name: str, value: float, unit: str, least: float = -math.inf, most: float = math.inf) -> None:
+        target = f"at least {least:g}" if least > -math.inf else f"at most {most:g}" if most < math.inf else ""
+        if not least <= value <= most:
+            self._missed, target = True, f"MISSED: {target}"
+        number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        print(f"  {name:<48}{number:>12} {unit:<16}{target}".rstrip(), flush=True)
+
+
+def _machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    model = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
+    return f"{model}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}, Python {platform.python_version()}"
