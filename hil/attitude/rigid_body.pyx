@@ -35,6 +35,7 @@ cdef struct Wheel:
     double inertia, inverse_inertia, max_speed, torque, direction, measured_angle
     bint locked  # it turns with the body for this step: stuck, held at its speed limit, or measured
     Motor motor
+    Vec3 momentum_axis  # its momentum per unit of speed
 
 
 cdef class RigidBody(Plant):
@@ -56,6 +57,7 @@ cdef class RigidBody(Plant):
     cdef bint disturbed, in_orbit_frame
     cdef Vec3 amplitude, frequency, phase
     cdef double rate_gain
+    cdef Vec3 held_torque  # of ideal wheels on the body, constant for a step
 
     kind = "rigid-body"
     Params = RigidBodyParams
@@ -114,6 +116,7 @@ cdef class RigidBody(Plant):
             wheel = &self.wheels[i]
             wheel.inertia = own["spin_inertia_kg_m2"]
             wheel.inverse_inertia = 1 / wheel.inertia
+            wheel.momentum_axis = wheel.inertia * self.axes[i]
             wheel.max_speed = own.get("max_speed_rad_s") or np.inf
             wheel.motor.max_torque = own.get("max_torque_n_m") or np.inf
             wheel.locked = self.drive == MEASURED
@@ -138,29 +141,28 @@ cdef class RigidBody(Plant):
         return state + ([*params.orbit.position_m, *params.orbit.velocity_m_s] if params.orbit else [])
 
     cdef void derivative(self, double time, const double* state, double* slope) noexcept nogil:
-        cdef Quat attitude = load_quat(state)
-        cdef Vec3 rate = load_vec3(state + RATE), torque
-        cdef Vec3 momentum = self.inertia * rate
-        cdef const Wheel* wheel
+        # Locals, because the compiler must assume that a write to `slope` changes any attribute.
+        cdef const Wheel* wheels = self.wheels.data()
+        cdef const Vec3* axes = self.axes.data()
+        cdef int i, count = self.count
+        cdef Vec3 rate = load_vec3(state + RATE), torque = self.held_torque, stored
         cdef double u
-        cdef int i
-        for i in range(self.count):
-            wheel = &self.wheels[i]
-            u = wheel.torque
-            if self.drive == MOTOR:
-                u = 0 if wheel.locked else net_torque(&wheel.motor, state[SPEEDS + i], wheel.direction)
-                slope[SPEEDS + self.count + i] = state[SPEEDS + i]
-            momentum = momentum + wheel.inertia * state[SPEEDS + i] * self.axes[i]
-            torque = torque - u * self.axes[i]
-            slope[SPEEDS + i] = u * wheel.inverse_inertia
+        for i in range(count):
+            stored = stored + state[SPEEDS + i] * wheels[i].momentum_axis
+        if self.drive == MOTOR:
+            for i in range(count):
+                u = 0 if wheels[i].locked else net_torque(&wheels[i].motor, state[SPEEDS + i], wheels[i].direction)
+                torque = torque - u * axes[i]
+                self.wheels[i].torque = u
+                slope[SPEEDS + count + i] = state[SPEEDS + i]
         if self.gravity is not None or self.disturbed:
             torque = torque + self.surroundings(time, state, slope)
-        cdef Vec3 acceleration = self.compliance * (torque - cross(rate, momentum))
-        store(slope, attitude * Quat(0, 0.5 * rate))
+        cdef Vec3 acceleration = self.compliance * (torque - cross(rate, self.inertia * rate + stored))
+        store(slope, load_quat(state) * Quat(0, 0.5 * rate))
         store(slope + RATE, acceleration)
-        for i in range(self.count):
-            if not self.wheels[i].locked:
-                slope[SPEEDS + i] -= dot(self.axes[i], acceleration)
+        for i in range(count):
+            u = wheels[i].torque * wheels[i].inverse_inertia
+            slope[SPEEDS + i] = 0 if wheels[i].locked else u - dot(axes[i], acceleration)
 
     cdef Vec3 surroundings(self, double time, const double* state, double* slope) noexcept nogil:
         """Advances the orbit, and gives the external torque."""
@@ -186,6 +188,7 @@ cdef class RigidBody(Plant):
     cdef void before_step(self) noexcept nogil:
         cdef Wheel* wheel
         cdef double speed, push
+        cdef Vec3 held
         cdef bint locked, changed = False
         cdef int i
         if self.drive == MEASURED:
@@ -196,6 +199,7 @@ cdef class RigidBody(Plant):
                 push = clip(self.torque.data[i], wheel.motor.max_torque)
                 locked = fabs(speed) >= wheel.max_speed and push * speed >= 0
                 wheel.torque = 0 if locked else push
+                held = held - wheel.torque * self.axes[i]
             else:
                 set_voltage(&wheel.motor, self.voltage.data[i], self.driven.data[i] > 0.5)
                 wheel.direction = sign(speed if speed != 0 else electric_torque(&wheel.motor, 0))
@@ -205,6 +209,7 @@ cdef class RigidBody(Plant):
                     locked = speed == 0 and sticks(&wheel.motor)
             changed |= locked != wheel.locked
             wheel.locked = locked
+        self.held_torque = held
         if changed:
             self.find_compliance()
 
