@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PACKAGES := firmware flightsw groundsw hil
 KERNELS := $(shell find $(PACKAGES) -name '*.pyx' -o -name '*.pxd' -o -name '*.hpp')
@@ -63,5 +64,5 @@ $(VENV)/.extra-%: pyproject.toml | $(VENV)/.created
 
 # Apart from .venv, where these stubs would replace those of CPython's own library.
 .mpstubs/.installed: | $(VENV)/.created
-	@$(PIP) --upgrade --target .mpstubs 'micropython-rp2-stubs==1.28.*'
+	@$(PIP) --upgrade --target .mpstubs 'micropython-rp2-stubs==1.29.*'
 	@touch $@

@@ -11,6 +11,10 @@ import machine
 
 from firmware import protocol
 
+TYPE_CHECKING = False  # MicroPython has no `typing`
+if TYPE_CHECKING:
+    from _mpy_shed.time_mp import _TicksUs
+
 _WAIT_MS = 5
 _WATCHDOG_MS = 200
 _MOST_BYTES_AT_A_TIME = 300  # a flood of noise must not keep the loop from its failsafe
@@ -31,7 +35,7 @@ class Testbed:
     def describe(self, fields: array, at: int) -> int:
         return at
 
-    def sample(self, fields: array, at: int, now_us: "time._TicksUs") -> int:
+    def sample(self, fields: array, at: int, now_us: "_TicksUs") -> int:
         return at
 
     def drive(self, fields: array, at: int) -> None:

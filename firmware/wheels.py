@@ -17,6 +17,10 @@ from firmware.drivers.tachometer import Tachometer
 from firmware.loop import Testbed
 from firmware.protocol import wrap
 
+TYPE_CHECKING = False  # MicroPython has no `typing`
+if TYPE_CHECKING:
+    from _mpy_shed.time_mp import _TicksUs
+
 _SPEED_CHECK_MS = 20
 
 
@@ -42,7 +46,7 @@ class Program(Testbed):
         fields[at + 2], fields[at + 3] = self._limit_mv, self._gyro.present
         return at + 4
 
-    def sample(self, fields: array, at: int, now_us: "time._TicksUs") -> int:
+    def sample(self, fields: array, at: int, now_us: "_TicksUs") -> int:
         fields[at] = self._too_fast
         at += 1
         for tachometer in self._tachometers:

@@ -112,7 +112,7 @@ class Builder:
 
 
 def _check_ports(block: Block) -> None:
-    for port, signal in (block.inputs | block.outputs).items():
+    for port, signal in (*block.inputs.items(), *block.outputs.items()):
         if not isinstance(signal, Signal):
             raise BadValue("type", f"its port {port} must be a Signal (from flightsw.blocks), not {signal!r}.")
 
