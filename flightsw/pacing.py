@@ -5,8 +5,26 @@ import gc
 import os
 import time
 
+from flightsw.core.block import Block
+from flightsw.core.declare import Signal
+from flightsw.core.wiring import Node
+
 MOST_BEHIND_S = 0.1
 _PRIORITY = 20
+
+
+class LoopTiming(Block):
+    """Declares how well the loop keeps time. The loop writes these between cycles."""
+
+    outputs = {
+        "lateness": Signal("loop.lateness", "s", (), "How long after its deadline this cycle began."),
+        "compute_time": Signal("loop.compute_time", "s", (), "What the last cycle took, less its waits for a board."),
+        "overruns": Signal("loop.overruns", "", (), "Cycles that began a whole period late, or more."),
+    }
+
+    @classmethod
+    def node(cls) -> Node:
+        return Node(cls(), "loop", flight=False)
 
 
 class Pacer:

@@ -1,19 +1,20 @@
 """What a run says about itself: its header and dictionary, its events and its commands."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 from flightsw.core.declare import Command, Severity, Signal
 
 Status = Literal["sent", "accepted", "completed", "failed"]
+Cycle = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
 
 
 class Record(msgspec.Struct, frozen=True, omit_defaults=True):
     pass
 
 
-class SignalEntry(Record):
+class SignalEntry(Record, frozen=True):
     """A signal and its place in the craft's row of values."""
 
     signal: Signal
@@ -29,7 +30,7 @@ class SignalEntry(Record):
         return [f"{name}.{component}" for component in self.components] or [name]
 
 
-class ParameterEntry(Record):
+class ParameterEntry(Record, frozen=True):
     name: str
     unit: str
     meaning: str
@@ -38,14 +39,14 @@ class ParameterEntry(Record):
     maximum: float | None = None
 
 
-class LimitEntry(Record):
+class LimitEntry(Record, frozen=True):
     signal: str
     severity: Severity
     min: float | None = None
     max: float | None = None
 
 
-class Dictionary(Record):
+class Dictionary(Record, frozen=True):
     """All that the ground needs to know of one craft."""
 
     craft: str  # empty where the scenario has one unnamed craft
@@ -53,6 +54,16 @@ class Dictionary(Record):
     commands: tuple[Command, ...] = ()
     parameters: tuple[ParameterEntry, ...] = ()
     limits: tuple[LimitEntry, ...] = ()
+
+    def __post_init__(self) -> None:
+        """A dictionary may come from a socket or a file, and everything indexes by it."""
+        offset = 0
+        for entry in self.signals:
+            if entry.offset != offset or not entry.signal.name:
+                raise ValueError("its signals must have names and lie end to end")
+            offset += entry.size
+        if not offset:
+            raise ValueError("it has no signals")
 
     @property
     def width(self) -> int:
@@ -67,38 +78,42 @@ class Dictionary(Record):
         return groups
 
 
-class BoardInfo(Record):
+class BoardInfo(Record, frozen=True):
     port: str
     testbed: str
     interpreter: str
     virtual: bool
 
 
-class Header(Record):
+class Header(Record, frozen=True):
     """What a run is: enough to read its recording, and to repeat it."""
 
     name: str
     version: str
-    rate_hz: float
+    rate_hz: Annotated[float, msgspec.Meta(ge=1e-12)]
     seed: int
     scenario: dict[str, Any]
-    craft: tuple[Dictionary, ...]
+    craft: Annotated[tuple[Dictionary, ...], msgspec.Meta(min_length=1, max_length=2000)]
     boards: dict[str, BoardInfo] = {}
 
+    def __post_init__(self) -> None:
+        if len({each.craft for each in self.craft}) != len(self.craft):
+            raise ValueError("two craft have one name")
 
-class EventRecord(Record):
-    cycle: int
+
+class EventRecord(Record, frozen=True):
+    cycle: Cycle
     craft: str
     name: str
     severity: Severity
     text: str
 
 
-class CommandRecord(Record):
+class CommandRecord(Record, frozen=True):
     """One step in the life of a command."""
 
     id: str
-    cycle: int  # it acts before this cycle runs
+    cycle: Cycle  # it acts before this cycle runs
     craft: str
     source: str
     words: tuple[str, ...]

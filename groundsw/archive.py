@@ -1,6 +1,7 @@
 """The SQLite file that holds runs. One writer appends while any number of readers look on."""
 
 import contextlib
+import math
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,7 @@ import msgspec
 import numpy as np
 
 from flightsw.errors import InputError, suggest
+from flightsw.files import unused_path
 from flightsw.records import CommandRecord, EventRecord, Header
 from groundsw.recording import Array, Recording
 
@@ -109,6 +111,11 @@ class Archive:
         """How far the run's packets have been archived."""
         return int(self._db.execute("SELECT max(last_serial) FROM packets WHERE run = ?", (run,)).fetchone()[0] or 0)
 
+    def next_cycle(self, run: int, craft: str) -> int:
+        """The cycle after the last that has been archived."""
+        query = "SELECT max(last_cycle) + 1 FROM chunks WHERE run = ? AND craft = ?"
+        return int(self._db.execute(query, (run, craft)).fetchone()[0] or 0)
+
     def runs(self) -> list[Run]:
         with self._errors():
             return [Run(*row) for row in self._db.execute("SELECT id, key, name FROM runs ORDER BY id")]
@@ -144,10 +151,13 @@ class Archive:
         rows = self._db.execute(query, (run, last)).fetchall()
         return [msgspec.convert(_named(EventRecord, row), EventRecord) for row in rows[::-1]]
 
-    def samples(self, run: int, craft: str, width: int, from_cycle: float = 0) -> tuple[Array, Array]:
-        """Cycles and values, in order and each cycle once, however they arrived."""
-        where = "FROM chunks WHERE run = ? AND craft = ? AND last_cycle >= ?"
-        arguments = (run, craft, from_cycle)
+    def samples(
+        self, run: int, craft: str, width: int, from_cycle: int = 0, span: float = math.inf
+    ) -> tuple[Array, Array]:
+        """Cycles and values, in order and each cycle once, however they arrived. `span` bounds how many, roughly."""
+        where = "FROM chunks WHERE run = ? AND craft = ? AND last_cycle BETWEEN ? AND ?"
+        lowest = self._db.execute(f"SELECT min(last_cycle) {where}", (run, craft, from_cycle, math.inf)).fetchone()[0]
+        arguments = (run, craft, from_cycle, (lowest or 0) + span)
         count = int(self._db.execute(f"SELECT total(length(cycles)) {where}", arguments).fetchone()[0]) // 8
         cycles, values, filled = np.empty(count), np.empty((count, width)), 0
         for cycle_blob, blob in self._db.execute(f"SELECT cycles, samples {where} ORDER BY last_cycle", arguments):
@@ -212,3 +222,7 @@ def load(path: str | Path, run: str = "") -> Recording:
     """The recording in a .db file. Of several runs, the one with this number or name, or else the latest."""
     with Archive(Path(path)) as archive:
         return archive.load(run)
+
+
+def new_archive_path(prefix: str = "loopsat") -> Path:
+    return unused_path(Path(time.strftime(f"{prefix}-%Y%m%d-%H%M%S.db")))

@@ -3,6 +3,8 @@
 import math
 import re
 
+from flightsw.records import CommandRecord, EventRecord
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -29,3 +31,14 @@ def accepted_range(low: float | None, high: float | None, unit: str) -> str:
     if low is not None:
         return f"at least {quantity(low, unit)}"
     return "" if high is None else f"at most {quantity(high, unit)}"
+
+
+def narrate(time_s: float, record: EventRecord | CommandRecord, craft: str = "") -> str:
+    """An event or a step of a command, for a log that people read."""
+    kind: str
+    if isinstance(record, EventRecord):
+        kind, text = record.severity, record.text
+    else:
+        by = f"  ({record.source})" if record.status == "sent" or not record.source.startswith("ground") else ""
+        kind, text = record.status, " ".join(record.words) + by + (f": {record.detail}" if record.detail else "")
+    return printable(f"{time_s:9.2f} s  {kind:<9}  {f'{craft}: ' if craft else ''}{text}".replace("\n", "; "))

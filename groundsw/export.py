@@ -18,7 +18,7 @@ _CELLS_AT_A_TIME = 200_000
 def write_db(recording: Recording, path: Path) -> None:
     with Archive(path, write=True) as archive, archive.transaction():
         run = archive.add_run(uuid.uuid4().hex, recording.header.name, recording.header)
-        for craft, values in recording.values.items():
+        for craft, values in recording.rows.items():
             archive.add_samples(run, craft, recording.cycles, values)
         archive.add_records(run, [*recording.events, *recording.commands])
 
@@ -32,7 +32,7 @@ def write_csv(recording: Recording, path: Path) -> None:
         # A spreadsheet would run a name that starts like a formula.
         writer.writerow(["time_s", *(f"'{name}" if name[0] in "=+-@\t\r" else name for name in names)])
         for start in range(0, len(recording.cycles), rows):
-            parts = (recording.time_s, *recording.values.values())
+            parts = (recording.time_s, *recording.rows.values())
             writer.writerows(np.column_stack([part[start : start + rows] for part in parts]).tolist())
 
 
@@ -42,7 +42,7 @@ WRITERS: dict[str, Callable[[Recording, Path], None]] = {".db": write_db, ".csv"
 def check_destination(path: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
     """Refuse before the work is done, not after."""
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: its folder does not exist.")
     if path.is_dir():

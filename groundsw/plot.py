@@ -29,7 +29,7 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
     chosen = chosen or {name: "time" for name in declared if name.startswith(("truth.", "sensor."))}
     panels = [(name, kind, recording.index.find(name)) for name, kind in chosen.items()]
     panels += [(name, "time", places) for name, kind, places in panels if kind == "path" and len(panels) == 1]
-    panels.sort(key=lambda panel: not panel[2][0].entry.signal.summary)
+    panels.sort(key=lambda panel: -len(panel[2][0].entry.signal.summary))
     with matplotlib.rc_context(_STYLE):
         columns = 1 if len(panels) < 2 else 2
         rows = -(-len(panels) // columns)

@@ -74,11 +74,11 @@ class Index:
 
 @dataclass(eq=False, repr=False)
 class Recording(Mapping[str, Array]):
-    """Signals by name: `recording["truth.attitude"]` has one row a sample, and `recording["truth.rate.x"]` one value."""
+    """Signals by name: `recording["truth.rate"]` has one row a sample, and `recording["truth.rate.x"]` one value."""
 
     header: Header
     cycles: Array
-    values: dict[str, Array]  # by craft: one row a sample, laid out as its dictionary says
+    rows: dict[str, Array]  # by craft: one row a sample, laid out as its dictionary says
     events: list[EventRecord] = field(default_factory=list)
     commands: list[CommandRecord] = field(default_factory=list)
 
@@ -119,7 +119,7 @@ class Recording(Mapping[str, Array]):
         return bool(self.abort) == expected_abort and all(check.passed for check in self.checks)
 
     def at(self, place: Place) -> Array:
-        return self.values[place.craft][:, place.columns]
+        return self.rows[place.craft][:, place.columns]
 
     def __getitem__(self, name: str) -> Array:
         places = self.index.find(name)

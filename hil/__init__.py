@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from groundsw.recording import Recording
+    from hil.session import Session
 
-__all__ = ["run"]
+__all__ = ["run", "up"]
 
 
 def run(
@@ -27,3 +29,25 @@ def run(
     from hil.library import LIBRARY
 
     return run_scenario(LIBRARY.load(str(scenario), overrides), board)
+
+
+def up(
+    scenario: str | PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    board: str | Mapping[str, str] | None = None,
+    *,
+    archive: str | PathLike[str] | None = None,
+    speed: float = 1.0,
+    paused: bool = False,
+    port: int = 0,
+) -> "Session":
+    """Start a station and a live flight, each in its own process. Use the result in a `with`, which stops both.
+
+    Its `client` commands and watches the flight. Port 0 is any free one.
+    """
+    from flightsw.link.address import Address
+    from flightsw.live.options import Options
+    from hil.session import Session
+
+    options = Options(Address(port), speed=speed, paused=paused)
+    return Session(str(scenario), overrides or {}, board, options, None if archive is None else Path(archive))

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from flightsw.board.selection import VIRTUAL, ports_by_craft
 from flightsw.core.wiring import Node
-from flightsw.pacing import Pacer
+from flightsw.errors import BadValue
+from flightsw.pacing import LoopTiming, Pacer
 from flightsw.records import BoardInfo
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario
 from flightsw.stack import Stack
-from hil.core.world import PACKAGES, simulated
 
 if TYPE_CHECKING:
     from flightsw.board.device import Board
@@ -28,7 +28,8 @@ class Bridge(contextlib.ExitStack):
         self._virtual: dict[str, VirtualBoard] = {}
         self._live = live
         self.physical = any(port != VIRTUAL for port in self._ports.values())
-        self.stack = Stack(scenario, self._world, PACKAGES)
+        self._all_real = all(self._is_real(scenario, craft) for craft in scenario.craft)
+        self.stack = Stack(scenario, self._nodes, ("flightsw",) if self._all_real else ("flightsw", "hil"))
         self._pacer = Pacer(self.stack.rate_hz)
 
     def connect(self) -> None:
@@ -51,17 +52,40 @@ class Bridge(contextlib.ExitStack):
     def board_info(self) -> dict[str, BoardInfo]:
         return {craft: board.info() for craft, board in self.boards.items()}
 
+    def _is_real(self, scenario: Scenario, craft: str) -> bool:
+        """Whether a physical board is the whole of this craft's world."""
+        if self._ports.get(craft, VIRTUAL) == VIRTUAL:
+            return False
+        from flightsw.board.attach import attach_board
+
+        try:
+            return attach_board(Builder(scenario, craft, ("flightsw",)))[0].needs_no_plant()
+        except BadValue as error:
+            raise scenario.blame(error, craft) from None
+
+    def _nodes(self, builder: Builder) -> list[Node]:
+        return [*self._world(builder), LoopTiming.node()] if self._live else self._world(builder)
+
+    def _attach(self, builder: Builder) -> list[Node]:
+        from flightsw.board.attach import attach_board
+
+        self.boards[builder.craft], nodes = attach_board(builder)
+        return nodes
+
     def _world(self, builder: Builder) -> list[Node]:
+        if self._all_real:
+            return self._attach(builder)
+        from hil.core.world import simulated
+
         if builder.craft not in self._ports:
             if builder.params.board is not None:
                 builder.node("board", "board", builder.params.board, flight=False)  # unused, but a mistake is a mistake
             return simulated(builder, builder.params.plant, builder.params.sensors)
-        from flightsw.board.attach import attach_board
         from hil.virtual.board import VirtualBoard
         from hil.virtual.rig import rig_for
 
-        board, nodes = attach_board(builder)
-        self.boards[builder.craft] = board
+        nodes = self._attach(builder)
+        board = self.boards[builder.craft]
         rig = rig_for(board.kind)
         if self._ports[builder.craft] == VIRTUAL:
             self._virtual[builder.craft] = VirtualBoard(rig(builder, board.params))

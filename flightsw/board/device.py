@@ -51,6 +51,10 @@ class Board(PythonBlock):
     def accept(self, description: list[int]) -> None:
         """Take in the testbed's part of the hello. Raise InputError if this bench cannot serve the scenario."""
 
+    def needs_no_plant(self) -> bool:
+        """Whether this bench is a whole vehicle, with nothing left to simulate."""
+        return False
+
     def unpack(self, fields: list[int]) -> None:
         raise NotImplementedError
 

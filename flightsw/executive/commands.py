@@ -9,7 +9,7 @@ from flightsw.core.declare import Argument, Command
 from flightsw.core.validate import field_for
 from flightsw.errors import BadValue, choose
 from flightsw.files import parse_value
-from flightsw.records import ParameterEntry
+from flightsw.records import Dictionary, ParameterEntry
 
 MAX_WORDS = 2000
 MAX_NESTING = 4
@@ -59,6 +59,14 @@ def check(
     if [argument.kind for argument in command.arguments] == ["parameter", "value"]:
         _check_bounds(values[0], values[1], parameters)
     return Checked(command, values, hazardous or bool(values and values[0] in command.hazardous_with))
+
+
+def is_hazardous(words: Sequence[str], dictionary: Dictionary) -> bool:
+    """One that is wrong is not: it will be refused."""
+    try:
+        return check(words, dictionary.commands, dictionary.parameters).hazardous
+    except BadValue:
+        return False
 
 
 def _convert(argument: Argument, word: str, parameters: Sequence[ParameterEntry]) -> Any:

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import inspect
 
 from flightsw.core.params import Params, unit_of
-from flightsw.core.validate import field_for, fields_of, validate
+from flightsw.core.validate import Field, field_for, fields_of, validate
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, InputError, choose
 from flightsw.files import read_toml, replacing
@@ -35,7 +35,7 @@ class Parameters:
     def get(self, name: str) -> Any:
         node, key = self._find(name)
         table = _as_table(node.block.params)
-        if key and key not in fields_of(type(node.block.params)):
+        if key and key not in _fields(node):
             raise BadValue(name, "can be set in degrees, but is read in radians.")
         return table.get(key) if key else table
 
@@ -75,13 +75,13 @@ class Parameters:
             return nodes[name.lower()], ""
         block, _, key = name.rpartition(".")
         node = nodes[choose(block, nodes, "block")]
-        spellings = {known.lower(): known for known in fields_of(type(node.block.params))}
+        spellings = {known.lower(): known for known in _fields(node)}
         return node, spellings.get(key.lower(), key.lower())
 
     def _entries(self) -> Iterable[ParameterEntry]:
         for key, node in self._nodes.items():
             values = _as_table(node.block.params)
-            for name, field in fields_of(type(node.block.params)).items():
+            for name, field in _fields(node).items():
                 if not field.fixed:
                     bounds = _bounds(field.type)
                     yield ParameterEntry(f"{key}.{name}", unit_of(name), field.meaning, values.get(name), *bounds)
@@ -107,6 +107,11 @@ class ParameterFile:
             )
         blocks: dict[str, Table] = table["blocks"]
         return blocks
+
+
+def _fields(node: Node) -> dict[str, Field]:
+    params: Params = node.block.params
+    return fields_of(type(params))
 
 
 def _as_table(params: Params) -> Table:

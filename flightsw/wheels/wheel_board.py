@@ -101,6 +101,9 @@ class WheelBoard(Board):
     def uses(self, port: str) -> bool:
         return port != "rate" or bool(self.params.gyro)
 
+    def needs_no_plant(self) -> bool:
+        return bool(self.params.gyro)
+
     def accept(self, description: list[int]) -> None:
         """What the board was flashed with counts, not the scenario's [board]."""
         self._motors, self.counts_per_turn[0], _, has_gyro = description

@@ -1,0 +1,1 @@
+"""Flying by the wall clock, with a link to the ground."""

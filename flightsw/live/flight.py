@@ -1,0 +1,190 @@
+"""The live loop: run a cycle, send it down, and serve the link until the next is due."""
+
+import contextlib
+import functools
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flightsw.core.declare import Argument, Command
+from flightsw.errors import BadValue
+from flightsw.link.radio import Radio
+from flightsw.link.reports import BoardHealth, Health
+from flightsw.live.downlink import Downlink
+from flightsw.live.options import MAX_SPEED, MIN_SPEED, Options
+from flightsw.live.storage import Storage
+from flightsw.live.uplink import Uplink
+from flightsw.pacing import LoopTiming, Pacer
+from flightsw.records import EventRecord
+from flightsw.stack import Stack
+
+if TYPE_CHECKING:
+    from flightsw.board.device import Board
+
+_HEALTH_EVERY_S = 0.2
+_LONGEST_WAIT_S = 0.02
+_QUIET_BEFORE_CYCLE_S = 0.0005  # the link is left alone for this long, so that serving it cannot make a cycle late
+_BATCH_S = 0.005  # faster than real time, cycles run in batches of this much wall time
+_MOST_IN_A_BATCH = 500
+_FAREWELL_S = 2.0
+
+
+class Flight:
+    """Runs a stack whose every craft has a `LoopTiming` node."""
+
+    def __init__(self, stack: Stack, boards: Mapping[str, "Board"], options: Options) -> None:
+        self._stack, self._boards = stack, boards
+        self._physical = any(not board.info().virtual for board in boards.values())
+        options.check(self._physical)
+        self._pacer = Pacer(stack.rate_hz, priority=self._physical)
+        self._end = 2**62 if options.duration_s is None else round(options.duration_s * stack.rate_hz) + 1
+        self._pause_at: int | None = 1 if options.paused else None  # one cycle gives the ground something to show
+        self._stopping = False
+        self._health_due_s = self._compute_s = 0.0
+        self._set_speed(options.speed)
+        self._rows = stack.rows(_MOST_IN_A_BATCH)
+        self._timing = [
+            [craft.ports[signal.name].values for signal in LoopTiming.outputs.values()] for craft in stack.crafts
+        ]
+        self._worker = ThreadPoolExecutor(1)
+        self._declare_commands(options.parameters or default_parameter_file(stack.scenario.name))
+        header = stack.header({craft: board.info() for craft, board in boards.items()})
+        self._radio = Radio(options.address, options.name or header.name, header, options.buffer_bytes)
+        self._downlink = Downlink(stack, header, self._radio.backlog)
+        self._uplink = Uplink(stack, header, self._radio, self._downlink)
+
+    def stop(self) -> None:
+        """End the flight after this cycle. A signal handler may call it."""
+        self._stopping = True
+
+    def run(self) -> bool:
+        """Fly until stopped. Returns whether a station has archived all that the buffer held."""
+        stack = self._stack
+        with contextlib.closing(self._radio), self._worker:
+            with self._pacer:
+                while not (self._stopping or stack.abort or stack.cycle >= self._end):
+                    self._serve_link()
+                    if not self._paused and not self._stopping and self._pacer.remaining_s() <= _QUIET_BEFORE_CYCLE_S:
+                        self._run_cycles()
+            for board in self._boards.values():
+                board.close()
+            return self._sign_off()
+
+    @property
+    def _paused(self) -> bool:
+        return self._pause_at is not None and self._stack.cycle >= self._pause_at
+
+    def _run_cycles(self) -> None:
+        stack, pacer = self._stack, self._pacer
+        cycles = min(self._batch, self._end - stack.cycle, (self._pause_at or self._end) - stack.cycle)
+        pacer.wait(cycles)
+        for lateness, compute_time, overruns in self._timing:
+            lateness[0], compute_time[0], overruns[0] = pacer.lateness_s, self._compute_s, pacer.overruns
+        began = time.perf_counter() - self._waited_s()
+        filled = stack.advance(stack.cycle + cycles, self._rows)
+        self._compute_s = (time.perf_counter() - self._waited_s() - began) / cycles
+        self._downlink.cycles(self._rows[:filled])
+        if self._paused:
+            self._health_due_s = 0.0
+
+    def _waited_s(self) -> float:
+        return sum(board.waited_s for board in self._boards.values())
+
+    def _serve_link(self) -> None:
+        self._report()
+        self._radio.transmit()
+        spare_s = _LONGEST_WAIT_S if self._paused else self._pacer.remaining_s() - _QUIET_BEFORE_CYCLE_S
+        for packet in self._radio.receive(0 if self._radio.has_more else min(spare_s, _LONGEST_WAIT_S)):
+            self._uplink.obey(packet)
+        if self._stack.log:
+            self._report()
+            self._radio.transmit()
+
+    def _report(self, ended: bool = False) -> None:
+        """State goes ahead of the log, so that whoever sees a command complete also sees what it did."""
+        now_s = self._radio.clock_s
+        if self._paused or ended:
+            for executive in self._stack.executives.values():
+                executive.finish_deferred(wait=ended)
+        self._downlink.displays(now_s, also="executive" if self._stack.log else "")
+        if now_s >= self._health_due_s or self._stack.log:
+            self._health_due_s = now_s + _HEALTH_EVERY_S
+            self._downlink.health(self._health())
+        self._downlink.log()
+
+    def _health(self, ended: bool = False) -> Health:
+        return Health(
+            self._stack.cycle,
+            self._speed,
+            self._paused,
+            ended,
+            self._pacer.has_priority,
+            self._radio.backlog.size_bytes,
+            self._radio.rejected,
+            self._downlink.rates_hz,
+            {
+                craft: BoardHealth(board.fault, board.round_trip_s, board.missed, board.refused)
+                for craft, board in self._boards.items()
+            },
+        )
+
+    def _sign_off(self) -> bool:
+        radio = self._radio
+        self._stack.log.append(EventRecord(self._stack.cycle, "", "ended", "info", "The flight has ended"))
+        self._report(ended=True)
+        self._downlink.health(self._health(ended=True))
+        deadline_s = radio.clock_s + _FAREWELL_S
+        while not radio.is_drained and radio.clock_s < deadline_s:
+            if radio.has_more:
+                deadline_s = radio.clock_s + _FAREWELL_S
+            radio.transmit()
+            radio.receive(0 if radio.has_more else _LONGEST_WAIT_S)
+        return radio.is_drained
+
+    def _declare_commands(self, parameters: Path) -> None:
+        for craft, executive in self._stack.executives.items():
+            Storage(executive, parameters, self._worker)
+            groups = Argument("group", "word", (*executive.dictionary().groups(), "all"))
+            rate = Command(
+                "rate",
+                "Set how often a group of signals is sent for display; 0 stops it. The archive keeps every cycle.",
+                (groups, Argument("hertz", minimum=0, maximum=1000)),
+            )
+            executive.register(rate, functools.partial(self._set_rate, craft))
+            executive.register(Command("stop", "End the flight.", hazardous=True), self.stop)
+            if not self._physical:
+                factor = Argument("factor", minimum=MIN_SPEED, maximum=MAX_SPEED)
+                cycles = Argument("cycles", "integer", minimum=1, maximum=10**9, optional=True)
+                executive.register(Command("speed", "Run at this multiple of real time.", (factor,)), self._set_speed)
+                executive.register(Command("pause", "Stop the clock."), self._pause)
+                executive.register(Command("resume", "Start the clock again."), self._resume)
+                executive.register(Command("step", "While paused, run one cycle, or this many.", (cycles,)), self._step)
+
+    def _set_rate(self, craft: str, group: str, rate_hz: float) -> None:
+        self._downlink.set_rate(craft, group, rate_hz)
+
+    def _set_speed(self, speed: float) -> None:
+        self._speed = speed
+        self._pacer.period_s = 1 / (self._stack.rate_hz * speed)
+        fitting = int(min(_BATCH_S / self._pacer.period_s, _MOST_IN_A_BATCH))
+        self._batch = 1 if self._boards else max(1, fitting)
+        self._pacer.restart()
+
+    def _pause(self) -> None:
+        self._pause_at = self._stack.cycle
+
+    def _resume(self) -> None:
+        self._pause_at = None
+        self._pacer.restart()
+
+    def _step(self, cycles: int = 1) -> None:
+        if self._pause_at is None:
+            raise BadValue("", "the clock is running: pause first.")
+        self._pause_at = max(self._pause_at, self._stack.cycle) + cycles
+        self._pacer.restart()
+
+
+def default_parameter_file(scenario: str) -> Path:
+    return Path(f"{Path(scenario.replace(':', '-')).stem}.parameters.toml").absolute()

@@ -1,0 +1,113 @@
+"""What a client knows of each flight and craft. The connection's thread keeps it up to date."""
+
+import math
+import time
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.link import reports
+from flightsw.link.messages import SILENT_S
+from flightsw.link.reports import DEFAULT_RATE_HZ, VALUE_TYPE, Health, Sample
+from flightsw.records import CommandRecord, Dictionary, EventRecord, Header
+from groundsw.messages import LinkState
+from groundsw.recording import Array, Index, Place
+
+_REMEMBERED = 1000
+_PROGRESS = {"sent": 0, "accepted": 1, "failed": 2, "completed": 2}
+
+
+class News(NamedTuple):
+    """Something that has just arrived: an event, a step of a command, or one group of signals by name."""
+
+    craft: str  # its label; the flight's name for an event of the whole flight
+    time_s: float
+    item: EventRecord | CommandRecord | dict[str, Array]
+
+
+def in_order(commands: Iterable[CommandRecord], events: Iterable[EventRecord]) -> list[EventRecord | CommandRecord]:
+    """Within a cycle, commands act first."""
+    records: list[EventRecord | CommandRecord] = [*commands, *events]
+    return sorted(records, key=lambda record: record.cycle)
+
+
+class CraftView:
+    def __init__(self, flight: "FlightView", dictionary: Dictionary) -> None:
+        self.flight, self.dictionary = flight, dictionary
+        self.name = dictionary.craft
+        self.index = Index([dictionary])
+        self.row = np.full(dictionary.width, math.nan)
+        self.cycles: dict[str, int] = {}  # of each group's latest values
+        self._received_at: dict[str, float] = {}
+        self._structures = reports.structures(dictionary)
+
+    @property
+    def label(self) -> str:
+        return f"{self.flight.link.name}/{self.name}" if len(self.flight.crafts) > 1 else self.flight.link.name
+
+    def value(self, place: Place) -> Array | float | str:
+        """A vector is an array, and a signal with named states gives the name."""
+        if isinstance(place.columns, slice):
+            return self.row[place.columns].copy()
+        value, states = float(self.row[place.columns]), place.entry.signal.states
+        return states[int(value)] if value in range(len(states)) else value
+
+    def is_stale(self, group: str) -> bool:
+        """Whether the group's packets have stopped, going by their rate."""
+        rate_hz = self.flight.health.rates_hz.get(self.name, {}).get(group, DEFAULT_RATE_HZ)
+        age_s = time.monotonic() - self._received_at.get(group, -math.inf)
+        return age_s > SILENT_S + (1 / rate_hz if rate_hz > 0 else 0)
+
+    def take(self, sample: Sample, fresh: bool) -> News:
+        group, columns = self._structures[sample.structure]
+        self.row[columns] = np.frombuffer(sample.values, VALUE_TYPE)
+        self.cycles[group] = sample.cycle
+        if fresh:
+            self._received_at[group] = time.monotonic()
+        row = self.row.copy()
+        values = {
+            entry.signal.name: row[entry.offset : entry.offset + entry.size]
+            for entry in self.dictionary.signals
+            if entry.signal.group == group
+        }
+        return News(self.label, sample.cycle / self.flight.header.rate_hz, values)
+
+
+class FlightView:
+    def __init__(self, link: LinkState, header: Header) -> None:
+        self.link, self.header = link, header
+        self.health = Health(0)
+        self.crafts = {each.craft: CraftView(self, each) for each in header.craft}
+        self.events: deque[EventRecord] = deque(maxlen=_REMEMBERED)
+        self.commands: OrderedDict[str, CommandRecord] = OrderedDict()  # the latest step of each
+        self._reader = reports.Reader(header)
+
+    @property
+    def time_s(self) -> float:
+        cycles = [cycle for craft in self.crafts.values() for cycle in craft.cycles.values()]
+        return max(cycles, default=0) / self.header.rate_hz
+
+    def news_of(self, record: EventRecord | CommandRecord) -> News:
+        label = self.crafts[record.craft].label if record.craft in self.crafts else self.link.name
+        return News(label, record.cycle / self.header.rate_hz, record)
+
+    def take(
+        self, packets: bytes, events: list[EventRecord], commands: list[CommandRecord], fresh: bool = True
+    ) -> Iterator[News]:
+        for report, _ in self._reader.read(packets):
+            if isinstance(report, Sample):
+                yield self.crafts[report.craft].take(report, fresh)
+            elif isinstance(report, Health):
+                self.health = report
+        for record in in_order(commands, events):
+            if isinstance(record, EventRecord):
+                self.events.append(record)
+            elif record.id in self.commands and _PROGRESS[record.status] <= _PROGRESS[self.commands[record.id].status]:
+                continue
+            else:
+                self.commands[record.id] = record
+                if len(self.commands) > _REMEMBERED:
+                    self.commands.popitem(last=False)
+            yield self.news_of(record)

@@ -1,0 +1,79 @@
+"""The `loopsat` command. Each verb imports what it needs when it runs, so that the others stay quick."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from flightsw.errors import LoopsatError
+from flightsw.version import VERSION
+from hil.cli import live, recordings, simulate
+
+_VERBS: dict[str, Callable[..., None]] = {
+    "demo": live.demo,
+    "list": simulate.list_scenarios,
+    "show": simulate.show,
+    "run": simulate.run,
+    "verify": simulate.verify,
+    "up": live.up,
+    "station": live.station,
+    "fly": live.fly,
+    "send": live.send,
+    "keys": live.keys,
+    "plot": recordings.plot,
+    "export": recordings.export,
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"loopsat {VERSION}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Hardware-in-the-loop flight software. Start with: loopsat demo
+
+    Exit status: 0 passed, 1 a check or command failed, 2 bad input, 3 aborted.
+    """
+
+
+def main() -> None:
+    app = typer.Typer(
+        callback=_about,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name, verb in _VERBS.items():
+        # A command's negative numbers are not options.
+        app.command(name, context_settings={"ignore_unknown_options": name == "send"})(verb)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and our matrices are small
+    try:
+        status = app(sys.argv[1:] or ["--help"], prog_name="loopsat", standalone_mode=False)
+    except LoopsatError as error:
+        status = _complain(str(error), error.exit_status)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer keeps its usage errors private
+            raise
+        command = getattr(getattr(error, "ctx", None), "command_path", "loopsat")
+        status = _complain(f"{error.format_message()} See `{command} --help`.", 2)
+    sys.exit(status)
+
+
+def _complain(message: str, status: int) -> int:
+    from groundsw.display import printable
+
+    print(f"loopsat: {printable(message)}", file=sys.stderr)
+    return status

@@ -1,0 +1,47 @@
+"""Arguments and options that several verbs share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from flightsw.errors import InputError
+
+Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file; add :NAME for a variant.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario. May be repeated.")
+]
+Boards = Annotated[
+    list[str] | None,
+    Option("--board", metavar="virtual|PORT", help="Run through a board. For several, repeat it as CRAFT=PORT."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Force = Annotated[bool, Option("--force", help="Replace the output file if it exists.")]
+RecordingFile = Annotated[Path, Argument(metavar="FILE", help="A .db recording.")]
+Run = Annotated[str, Option("--run", help="Which of the file's runs, by number or name. The latest if left out.")]
+Port = Annotated[int, Option("--port", help="The station's port.")]
+Host = Annotated[str, Option("--host", help="The station's address. Any but loopback needs --key.")]
+Key = Annotated[Path | None, Option("--key", metavar="FILE", help="A key from `loopsat keys`.")]
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from flightsw.files import parse_value
+
+    parsed = {}
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: expected KEY=VALUE, such as run.duration_s=60.")
+        parsed[key.strip()] = parse_value(text.strip())
+    return parsed
+
+
+def boards(given: list[str] | None) -> str | dict[str, str] | None:
+    if not given:
+        return None
+    pairs = [each.partition("=") for each in given]
+    if all(equals and craft.isalnum() for craft, equals, _ in pairs):  # a pyserial URL may hold an = too
+        return {craft: port for craft, _, port in pairs}
+    if len(given) > 1:
+        raise InputError("--board: to give several, name each one's craft, as in --board craft1=/dev/ttyACM0.")
+    return given[0]

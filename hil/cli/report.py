@@ -1,0 +1,113 @@
+"""Results as the terminal, JSON and JUnit show them."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import msgspec
+from typer import echo, style
+
+from flightsw.files import replacing
+from groundsw.checks import Result
+from groundsw.display import accepted_range, narrate, printable, quantity
+from groundsw.recording import Recording
+
+_MOST_EVENTS = 20
+_PROGRESS_AFTER_S = 0.5
+
+
+def print_json(value: Any) -> None:
+    """A number that is not finite becomes null."""
+    print(msgspec.json.format(msgspec.json.encode(value)).decode())
+
+
+def verdict(passed: bool, text: str = "") -> str:
+    return style(text or ("passed" if passed else "FAILED"), fg="green" if passed else "red", bold=not passed)
+
+
+def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        echo(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_run(recording: Recording, took_s: float) -> None:
+    header = recording.header
+    echo(printable(f"{header.name}: {header.scenario.get('description', '')}".rstrip(": ")))
+    for board in header.boards.values():
+        place = "a virtual board" if board.virtual else board.port
+        echo(printable(f"Through the {board.testbed} firmware under {board.interpreter}, on {place}."))
+    events = [event for event in recording.events if event.name != "aborted"]
+    if events:
+        echo()
+    for event in events[:_MOST_EVENTS]:
+        echo(narrate(event.cycle / header.rate_hz, event, event.craft))
+    if len(events) > _MOST_EVENTS:
+        echo(f"  ... and {len(events) - _MOST_EVENTS:,} more events")
+    echo()
+    print_table([_row(result) for result in recording.results], indent="  ")
+    extent = f"{recording.steps:,} steps, {recording.steps / header.rate_hz:g} s, in {took_s:.2g} s"
+    checks = f"{sum(check.passed for check in recording.checks)} of {len(recording.checks)} checks"
+    outcome = verdict(recording.passed, "ABORTED" if recording.abort and not recording.passed else "")
+    echo(f"\n{outcome}: {checks if recording.checks else 'it has no checks'}; {extent}")
+
+
+def failures(recording: Recording) -> list[str]:
+    found = [f"{check.name} is {' '.join(_row(check)[1:3])}" for check in recording.checks if not check.passed]
+    if recording.passed or bool(recording.abort) == bool(recording.header.scenario["run"].get("expect_abort")):
+        return found
+    return [recording.abort or "it was expected to abort, and did not", *found]
+
+
+def write_junit(path: Path, cases: Sequence[tuple[str, float, list[str]]]) -> None:
+    """Each case is a name, the time it took, and its failures."""
+    failed = sum(bool(problems) for _, _, problems in cases)
+    suite = ElementTree.Element("testsuite", name="loopsat", tests=str(len(cases)), failures=str(failed))
+    for name, took_s, problems in cases:
+        subject = printable(name.partition("/")[0])
+        case = ElementTree.SubElement(suite, "testcase", classname=subject, name=printable(name), time=f"{took_s:.3f}")
+        if problems:
+            ElementTree.SubElement(case, "failure", message=printable("; ".join(problems)))
+    root = ElementTree.Element("testsuites")
+    root.append(suite)
+    with replacing(path) as scratch:
+        ElementTree.ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
+
+
+@contextlib.contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, once the work has proved slow."""
+    began = time.monotonic()
+    with contextlib.ExitStack() as stack:
+        bar: Any = None
+
+        def update(fraction: float) -> None:
+            nonlocal bar
+            if bar is None and time.monotonic() - began > _PROGRESS_AFTER_S and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.markup import escape
+                from rich.progress import Progress
+
+                bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+                bar.add_task(escape(printable(label)), total=1)
+            if bar is not None:
+                bar.update(0, completed=fraction)
+
+        yield update
+
+
+def _row(result: Result) -> list[str]:
+    accepted = accepted_range(result.min, result.max, result.unit)
+    remarks = [verdict(result.passed, "ok" if result.passed else "")] if result.is_check else []
+    if result.published:
+        remarks.append(printable(f"published: {result.published}"))
+    return [
+        printable(result.name),
+        quantity(result.value, result.unit),
+        accepted and f"({accepted})",
+        "  ".join(remarks),
+    ]

@@ -1,0 +1,113 @@
+"""The verbs that work on scenarios: list, show, run and verify."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, echo
+
+from flightsw.errors import Aborted, InputError, suggest
+from hil.cli import options
+
+
+def list_scenarios(
+    prefix: Annotated[str, Argument(help="Only those whose names start with this.")] = "", json: options.Json = False
+) -> None:
+    """List the built-in scenarios."""
+    from hil.cli import report
+    from hil.library import LIBRARY
+
+    entries = [{"name": name, "description": LIBRARY.load(name).params.description} for name in _names(prefix)]
+    if json:
+        report.print_json(entries)
+    else:
+        report.print_table([list(entry.values()) for entry in entries])
+
+
+def show(scenario: options.Scenario, settings: options.Settings = None) -> None:
+    """Print a scenario in full, ready to copy and edit."""
+    import tomlkit
+
+    from hil.bridge import Bridge
+    from hil.library import LIBRARY
+
+    loaded = LIBRARY.load(scenario, options.overrides(settings))
+    Bridge(loaded).close()
+    table = {"format": loaded.params.format} | loaded.table
+    print(tomlkit.dumps(dict(sorted(table.items(), key=lambda item: isinstance(item[1], dict)))), end="")
+
+
+def run(
+    scenario: options.Scenario,
+    board: options.Boards = None,
+    settings: options.Settings = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Save the recording as .db, .csv or .mcap.")] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Run a scenario to its end and check it."""
+    from groundsw import export
+    from hil.batch import run_scenario
+    from hil.cli import report
+    from hil.library import LIBRARY
+
+    loaded = LIBRARY.load(scenario, options.overrides(settings))
+    if out:
+        export.check_destination(out, tuple(export.WRITERS), force)
+    began = time.perf_counter()
+    with report.progress(scenario) as progress:
+        recording = run_scenario(loaded, options.boards(board), progress)
+    if json:
+        report.print_json(recording.summary())
+    else:
+        report.print_run(recording, time.perf_counter() - began)
+    if out:
+        export.save(recording, out, force)
+        if not json:
+            echo(f"Saved to {out}")
+    if recording.abort and not recording.passed:
+        raise Aborted(recording.abort)
+    raise Exit(0 if recording.passed else 1)
+
+
+def verify(
+    prefix: Annotated[str, Argument(help="Only the scenarios whose names start with this.")] = "",
+    json: options.Json = False,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Write a JUnit report too.")] = None,
+) -> None:
+    """Run the built-in scenarios and check them."""
+    from groundsw.export import check_destination
+    from hil.batch import run_scenario
+    from hil.cli import report
+    from hil.library import LIBRARY
+
+    if junit:
+        check_destination(junit, (".xml",), overwrite=True)
+    summaries, cases = [], []
+    for name in _names(prefix):
+        began = time.perf_counter()
+        recording = run_scenario(LIBRARY.load(name))
+        summaries.append(recording.summary())
+        cases.append((name, time.perf_counter() - began, report.failures(recording)))
+        if not json:
+            echo(f"{report.verdict(recording.passed)}  {name}  {'; '.join(cases[-1][2])}".rstrip())
+    failed = sum(not summary["passed"] for summary in summaries)
+    if json:
+        report.print_json(summaries)
+    else:
+        echo(f"\n{len(cases) - failed} passed, {failed} failed")
+    if junit:
+        report.write_junit(junit, cases)
+    raise Exit(1 if failed else 0)
+
+
+def _names(prefix: str) -> list[str]:
+    from hil.library import LIBRARY
+
+    known = LIBRARY.names()
+    if names := [name for name in known if name.startswith(prefix.lower())]:
+        return names
+    subjects = {name.partition("/")[0] for name in known}
+    raise InputError(
+        f"no built-in scenario starts with {prefix!r}. {suggest(prefix, known if '/' in prefix else subjects)}"
+    )
