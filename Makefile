@@ -50,8 +50,9 @@ $(VENV)/.created:
 $(VENV)/.installed: pyproject.toml setup.py $(KERNELS) | $(VENV)/.created
 	@command -v $(firstword $(CXX)) > /dev/null \
 		|| { echo "loopsat needs a C++ compiler, and $(CXX) was not found. Install one, or set CXX." >&2; exit 1; }
+	@touch $@.started # so that an edit made during the build counts as newer
 	@$(if $(filter pyproject.toml,$?),$(install-all),$(rebuild))
-	@touch $@
+	@mv $@.started $@
 
 install-all = echo "Installing loopsat in $(VENV) and compiling its kernels. This takes about a minute." \
 	&& $(call install-list,["build-system"]["requires"]) && $(PIP) --no-build-isolation --editable .

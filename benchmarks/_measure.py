@@ -1,5 +1,6 @@
 """Timing and reporting, shared by the benchmarks."""
 
+import gc
 import math
 import os
 import platform
@@ -13,6 +14,7 @@ REPEATS = 5
 
 def seconds(call: Callable[[], object]) -> float:
     """Wall-clock time."""
+    gc.collect()  # so that no trial pays for clearing up after another
     start = time.perf_counter()
     call()
     return time.perf_counter() - start

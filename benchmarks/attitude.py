@@ -32,3 +32,7 @@ with Report(f"{SCENARIO} for {DURATION_S:,.0f} s, every cycle recorded") as repo
     report.add("loopsat", recording.steps / ours, "steps/s")
     report.add(f"Basilisk {importlib.metadata.version('bsk')}", recording.steps / theirs, "steps/s")
     report.add("loopsat over Basilisk", theirs / ours, "times", least=40)
+
+    # As in a sweep: each run reuses the memory of the one before.
+    (in_a_row,) = medians(lambda: seconds(run_loopsat))
+    report.add("loopsat, runs back to back", recording.steps / in_a_row, "steps/s")
