@@ -29,9 +29,9 @@ def medians(*trials: Callable[[], float]) -> list[float]:
 class Report:
     """Prints figures as they come. Leaving it ends the process, with status 1 if a figure missed its target."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, method: str = f"Median of {REPEATS}") -> None:
         self._missed = False
-        print(f"\n{title}\nMedian of {REPEATS}; {_machine()}", flush=True)
+        print(f"\n{title}\n{method}; {_machine()}", flush=True)
 
     def __enter__(self) -> "Report":
         return self

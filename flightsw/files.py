@@ -50,6 +50,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_explain(str(error), text)}") from None
+    except ValueError:
+        raise InputError(f"{path}: holds a number with thousands of digits.") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply.") from None
 
@@ -77,7 +79,7 @@ def parse_value(text: str) -> Any:
     """A value from a command line: TOML, or numbers with spaces between them, or else the text itself."""
     spaced_numbers = re.fullmatch(r"[-+.\deE_]+(\s+[-+.\deE_]+)+", text.strip())
     for candidate in (text, f"[{', '.join(text.split())}]" if spaced_numbers else text):
-        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+        with contextlib.suppress(ValueError, RecursionError):
             parsed = tomllib.loads(f"value = {candidate}")
             if len(parsed) == 1:
                 return parsed["value"]

@@ -23,7 +23,7 @@ from groundsw.messages import MAX_EXPIRY_S, Order, Overview, Recall
 from groundsw.recording import Array, Place, UnknownSignal
 from groundsw.view import CraftView, News, in_order
 
-__all__ = ["Client", "CommandFailed", "History", "News", "Subscription", "TimedOut"]
+__all__ = ["DEFAULT_PORT", "Client", "CommandFailed", "History", "News", "Subscription", "TimedOut"]
 
 TIMEOUT_S = 5.0
 T = TypeVar("T")

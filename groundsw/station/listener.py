@@ -11,6 +11,7 @@ from flightsw.link.address import Address
 from flightsw.link.keys import read_key
 from flightsw.link.messages import Socket
 
+_DOMAIN = "loopsat"
 _QUEUED_FOR_A_PEER = 200  # messages. One that stalls loses what follows, notices, and asks again.
 
 
@@ -34,13 +35,13 @@ def listening(address: Address) -> Iterator[tuple[Socket, dict[str, str]]]:
 
             # Without an authenticator, CURVE would admit any key.
             authenticator = ThreadAuthenticator(context)
-            authenticator.configure_curve_callback(credentials_provider=allow_list)
+            authenticator.configure_curve_callback(_DOMAIN, allow_list)
             authenticator.start()
             stack.callback(authenticator.stop)
         socket = stack.enter_context(messages.open_socket(context, zmq.ROUTER, address))
         socket.sndhwm, socket.linger = _QUEUED_FOR_A_PEER, 200
         if key:
-            socket.curve_server, socket.curve_secretkey, socket.zap_domain = True, key.secret.encode(), b"loopsat"
+            socket.curve_server, socket.curve_secretkey, socket.zap_domain = True, key.secret.encode(), _DOMAIN.encode()
         try:
             socket.bind(address.url)
         except zmq.ZMQError as error:
