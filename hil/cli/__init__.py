@@ -21,10 +21,13 @@ _VERBS: dict[str, Callable[..., None]] = {
     "up": live.up,
     "station": live.station,
     "fly": live.fly,
+    "dashboard": live.dashboard,
+    "console": live.console,
     "send": live.send,
     "keys": live.keys,
     "plot": recordings.plot,
     "export": recordings.export,
+    "replay": recordings.replay,
 }
 
 

@@ -17,6 +17,7 @@ from flightsw.link.address import DEFAULT_PORT, LOOPBACK, Address
 from hil.cli import options
 
 if TYPE_CHECKING:
+    from groundsw.client import Client
     from hil.session import Session
 
 Archive = Annotated[
@@ -77,7 +78,7 @@ def up(
     duration: Duration = None,
     parameters: Parameters = None,
 ) -> None:
-    """Start a station and a live flight, until stopped."""
+    """Start a station, a live flight and the console, until stopped."""
     from flightsw.live.options import Options
     from hil.session import Session
 
@@ -85,7 +86,11 @@ def up(
     with Session(scenario, options.overrides(settings), options.boards(board), chosen, archive) as session:
         try:
             with contextlib.suppress(KeyboardInterrupt):
-                _follow(session)
+                if headless or not _has_terminal():
+                    _follow(session)
+                else:
+                    _operate(session.client, is_running=session.is_running)
+                    session.is_running()  # raises what the flight died of
         finally:
             _on_signals(lambda: None)  # a second Ctrl-C must not cut the shutdown short
             session.close()
@@ -154,6 +159,43 @@ def fly(
         raise Aborted(bridge.stack.abort)
 
 
+def dashboard(
+    port: options.Port = DEFAULT_PORT,
+    host: options.Host = LOOPBACK,
+    key: options.Key = None,
+    web_port: Annotated[int, Option(min=0, max=65535, help="The page's port, on loopback. 0 for any.")] = 5880,
+) -> None:
+    """Serve read-only live plots to a browser, until stopped."""
+    from importlib.util import find_spec
+
+    if not find_spec("bokeh"):
+        raise InputError("the dashboard needs the extra `web`. In loopsat's folder, run: pip install '.[web]'")
+    from groundsw.client import Client
+    from groundsw.dashboard.server import serve
+
+    def started(url: str, stop: Callable[[], None]) -> None:
+        _on_signals(stop)
+        echo(f"Open {url} to watch the station at {client.address}. Ctrl-C stops it.")
+
+    with Client(port, host, key) as client:
+        serve(client, web_port, started)
+
+
+def console(
+    port: options.Port = DEFAULT_PORT,
+    host: options.Host = LOOPBACK,
+    key: options.Key = None,
+    craft: Annotated[str, Option(help="The craft to show first, if the station has several.")] = "",
+) -> None:
+    """Watch and command a station's craft. It finds its station whenever that is up."""
+    from groundsw.client import Client
+
+    with Client(port, host, key) as client:
+        if not _has_terminal():
+            raise InputError("the console needs a terminal. Over SSH, use ssh -t; in a script, `loopsat send`.")
+        _operate(client, craft)
+
+
 def send(
     words: Annotated[list[str], Argument(metavar="COMMAND [ARG]...", help="`help` lists the craft's commands.")],
     port: options.Port = DEFAULT_PORT,
@@ -199,6 +241,20 @@ def keys(
         echo(f"Made {path}")
     echo(f"\nStart, or restart, the station:  loopsat station --host ADDRESS --key {out / STATION}.key")
     echo(f"Give each user their own file:   loopsat console --host ADDRESS --key {made[-1].name}")
+
+
+def _has_terminal() -> bool:
+    return all(map(os.isatty, (0, 1, 2)))
+
+
+def _operate(client: "Client", craft: str = "", is_running: Callable[[], bool] | None = None) -> None:
+    from groundsw.console import Console
+
+    screen = Console(client, craft, is_running)
+    _on_signals(screen.stop)
+    screen.run()
+    if screen.return_code:
+        raise Aborted("the console failed.")
 
 
 def _follow(session: "Session") -> None:

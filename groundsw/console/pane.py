@@ -1,0 +1,97 @@
+"""Lines of text on the screen. Only the cells that change are sent to the terminal."""
+
+import itertools
+from collections.abc import Iterable
+
+from rich.style import Style
+from rich.text import Text
+from textual import events
+from textual.geometry import Region
+from textual.strip import Strip
+from textual.widget import Widget
+
+from groundsw.display import printable
+
+# The terminal's own colours, so that a light one is legible too.
+QUIET, GOOD, NOTICE, BAD, ALARM = "dim", "green", "bold yellow", "bold red", "bold bright_white on red"
+SEVERITY_STYLES = {"info": "", "warning": NOTICE, "error": BAD, "critical": ALARM}
+_CLOSE_CELLS = 6  # changes this near each other cost less as one
+
+
+def plain(text: str, style: str = "") -> Text:
+    """One line, in which nothing is markup or an escape. All foreign text goes through here."""
+    return Text.assemble((printable(text).replace("\n", "; "), style))
+
+
+def fitted(text: Text, width: int) -> Text:
+    text = text.copy()
+    text.truncate(max(width, 1), overflow="ellipsis", pad=True)
+    return text
+
+
+class Pane(Widget):
+    ALLOW_SELECT = False
+
+    def __init__(self, id: str, newest_last: bool = False) -> None:
+        super().__init__(id=id)
+        self.skipped = 0  # lines scrolled past
+        self._newest_last = newest_last
+        self._lines: list[Text] = []
+        self._strips: list[Strip] = []
+
+    def show(self, lines: Iterable[Text], title: str = "") -> None:
+        """`lines` is read only as far as is seen. With `newest_last` it runs from the bottom up."""
+        width, room = self.size.width, max(self.size.height - bool(title), 0)
+        taken = list(itertools.islice(lines, self.skipped + room + 1))
+        self.skipped = max(0, min(self.skipped, len(taken) - room))
+        seen = taken[self.skipped : self.skipped + room]
+        above, below = self.skipped > 0, len(taken) > self.skipped + room
+        if self._newest_last:
+            seen, above, below = seen[::-1], below, above
+        if title:
+            more = f" {'↑' * above}{'↓' * below} more " if above or below else ""
+            rule = Text.assemble(("── ", QUIET), plain(title, "bold"), " ")
+            rule.append("─" * (width - rule.cell_len - len(more)) + more, QUIET)
+            seen.insert(0, rule)
+        self._paint([fitted(line, width) for line in seen], width)
+
+    def scroll_lines(self, down: int) -> None:
+        self.skipped = max(0, self.skipped + (-down if self._newest_last else down))
+
+    def on_mouse_scroll_down(self, _: events.MouseScrollDown) -> None:
+        self.scroll_lines(2)
+
+    def on_mouse_scroll_up(self, _: events.MouseScrollUp) -> None:
+        self.scroll_lines(-2)
+
+    def render_line(self, y: int) -> Strip:
+        strip = self._strips[y] if y < len(self._strips) else Strip.blank(self.size.width, Style())
+        return strip.adjust_cell_length(self.size.width, Style()).apply_style(self.rich_style)
+
+    def _paint(self, lines: list[Text], width: int) -> None:
+        before, strips, changed = self._strips, [], []
+        for y, line in enumerate(lines):
+            if y < len(before) and line == self._lines[y]:
+                strips.append(before[y])
+                continue
+            strips.append(Strip(line.render(self.app.console)).simplify())
+            spans = _changes(before[y], strips[y], width) if y < len(before) else [[0, width]]
+            changed += [Region(start, y, stop - start, 1) for start, stop in spans]
+        changed += [Region(0, y, width, 1) for y in range(len(lines), len(before))]
+        self._lines, self._strips = lines, strips
+        if changed:
+            self.refresh(*changed)
+
+
+def _changes(old: Strip, new: Strip, width: int) -> list[list[int]]:
+    """The stretches in which two lines differ."""
+    rows = [[(character, segment.style) for segment in strip for character in segment.text] for strip in (old, new)]
+    if any(len(row) != width for row in rows):  # it was resized, or has wide characters
+        return [[0, width]]
+    spans: list[list[int]] = []
+    for x, (was, now) in enumerate(zip(*rows, strict=True)):
+        if was != now and spans and x - spans[-1][1] <= _CLOSE_CELLS:
+            spans[-1][1] = x + 1
+        elif was != now:
+            spans.append([x, x + 1])
+    return spans
