@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from xml.etree import ElementTree
 import msgspec
 from typer import echo, style
 
+from flightsw.core.params import suffix_of
 from flightsw.files import replacing
 from groundsw.checks import Result
 from groundsw.display import accepted_range, narrate, printable, quantity
@@ -50,6 +52,13 @@ def print_run(recording: Recording, took_s: float) -> None:
         echo(f"  ... and {len(events) - _MOST_EVENTS:,} more events")
     echo()
     print_table([_row(result) for result in recording.results], indent="  ")
+    for result in recording.results:
+        if result.note:
+            echo(
+                textwrap.fill(
+                    printable(f"{result.name}: {result.note}"), 110, initial_indent="\n  ", subsequent_indent="  "
+                )
+            )
     extent = f"{recording.steps:,} steps, {recording.steps / header.rate_hz:g} s, in {took_s:.2g} s"
     checks = f"{sum(check.passed for check in recording.checks)} of {len(recording.checks)} checks"
     outcome = verdict(recording.passed, "ABORTED" if recording.abort and not recording.passed else "")
@@ -106,7 +115,7 @@ def _row(result: Result) -> list[str]:
     if result.published:
         remarks.append(printable(f"published: {result.published}"))
     return [
-        printable(result.name),
+        printable(result.name.removesuffix(suffix_of(result.unit))),
         quantity(result.value, result.unit),
         accepted and f"({accepted})",
         "  ".join(remarks),
