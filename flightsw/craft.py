@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from flightsw.core.block import Block, Port
 from flightsw.core.declare import Signal
 from flightsw.core.limit import Limit
-from flightsw.core.wiring import Node, Wiring
+from flightsw.core.wiring import Node, Wiring, writers
 from flightsw.errors import BadValue, choose, suggest
 from flightsw.records import SignalEntry
 from flightsw.scenario.builder import Builder, blamed_on
@@ -130,9 +130,11 @@ class Craft:
         rank = {group: place for place, group in enumerate(GROUP_ORDER)}
         recorded: list[SignalEntry] = []
         hidden: list[SignalEntry] = []
+        external = writers(node for node in self.nodes if not node.flight)
         for signal in sorted(signals, key=lambda each: (rank.get(each.group, len(rank)), each.group)):
             entries = hidden if signal.group in ("raw", "device", "flag") else recorded
-            entries.append(SignalEntry(signal, self.components.get(signal.name, ()), width(entries)))
+            components = self.components.get(signal.name, ())
+            entries.append(SignalEntry(signal, components, width(entries), signal.name in external))
         return recorded, hidden
 
 

@@ -20,6 +20,7 @@ class SignalEntry(Record, frozen=True):
     signal: Signal
     components: tuple[str, ...]
     offset: int
+    external: bool = False  # no flight block writes it
 
     @property
     def size(self) -> int:

@@ -1,17 +1,18 @@
 """A scenario, assembled: every craft's blocks on one engine, each under its own executive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flightsw.core.block import Block, Port
 from flightsw.core.catalog import describe_failure
+from flightsw.core.declare import Command
 from flightsw.core.engine import Engine
 from flightsw.core.wiring import Node
 from flightsw.craft import Craft, width
 from flightsw.errors import Aborted, BadValue, LoopsatError
-from flightsw.executive.executive import Executive, Log
+from flightsw.executive.executive import Executive, Handler, Log
 from flightsw.records import BoardInfo, EventRecord, Header
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario
@@ -23,7 +24,15 @@ World = Callable[[Builder], list[Node]]
 
 
 class Stack:
-    def __init__(self, scenario: Scenario, world: World, packages: tuple[str, ...] = ("flightsw",)) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        packages: tuple[str, ...] = ("flightsw",),
+        make_builder: Callable[[Scenario, str, tuple[str, ...]], Builder] = Builder,
+        stand_ins: Callable[[str], Iterable[tuple[Command, Handler]]] = lambda _: (),
+    ) -> None:
+        """`stand_ins` gives a craft's handlers for commands that belong to what is absent, as in a replay."""
         self.scenario = scenario
         self.rate_hz = scenario.params.run.rate_hz
         self.log: Log = []
@@ -33,12 +42,14 @@ class Stack:
         name = ""
         try:
             for name in scenario.craft:
-                builder = Builder(scenario, name, packages)
+                builder = make_builder(scenario, name, packages)
                 self.crafts.append(Craft(builder, world(builder)))
             self._lay_out_table()
             for craft in self.crafts:
                 name = craft.name
-                self.executives[name] = Executive(craft, self.engine, self.rate_hz, self.log, self._reschedule)
+                self.executives[name] = Executive(
+                    craft, self.engine, self.rate_hz, self.log, self._reschedule, stand_ins(name)
+                )
         except BadValue as error:
             raise scenario.blame(error, name) from None
         self._owners = {node.block: (craft.name, node) for craft in self.crafts for node in craft.nodes}
@@ -67,7 +78,7 @@ class Stack:
             if self._stale:
                 self._enable()
             filled += self.engine.run(stop, rows[filled:], record_every, last)
-            for block in self.engine.take_attention():
+            for block in sorted(self.engine.take_attention(), key=self._turn):
                 self._attend(block)
             if not self.engine.finite:
                 self._stop(self.cycle - 1, *self._first_non_finite())
@@ -92,9 +103,14 @@ class Stack:
         self._stale = True
 
     def _enable(self) -> None:
-        running = [node for name, node in self._order if not node.flight or node in self.executives[name].running]
+        running = [node for name, node in self._order if not node.flight or node in self.executives[name].modes.running]
         self.engine.enable(node.block for node in running)
         self._stale = False
+
+    def _turn(self, block: Block) -> tuple[bool, str]:
+        """Events of one cycle are handled in an order that does not depend on the wiring, with the world's last."""
+        node = self._owners[block][1]
+        return not node.flight, node.key
 
     def _attend(self, block: Block) -> None:
         name, node = self._owners[block]

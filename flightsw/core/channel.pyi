@@ -7,6 +7,7 @@ class Fault:
     params: FaultParams
 
 class Channel(Block):
+    bypassed: bool
     faults: list[Fault]
     outputs: dict[str, Signal]
     def __init__(self, source: Signal, delivered: Signal) -> None: ...

@@ -110,6 +110,7 @@ cdef class Channel(Block):
     cdef public Port source, delivered, authority
     cdef public dict inputs, outputs
     cdef readonly list faults
+    cdef public bint bypassed  # its source has been through the faults already, as in a replay
     cdef vector[PyObject*] schedule
     cdef vector[double] values, gains
 
@@ -150,7 +151,7 @@ cdef class Channel(Block):
         cdef int i, size = self.source.size
         cdef const double* values = self.source.data
         cdef bint valid = self.source.valid()
-        if not self.schedule.empty():
+        if not self.schedule.empty() and not self.bypassed:
             valid &= self.apply_faults()
             values = self.values.data()
         for i in range(size):

@@ -29,6 +29,17 @@ def split(line: str) -> list[str]:
         raise BadValue("", "a quote is not closed.") from None
 
 
+def steps(words: Iterable[str]) -> list[list[str]]:
+    """The commands of a sequence. A semicolon ends each, alone or at the end of a word."""
+    found: list[list[str]] = [[]]
+    for word in words:
+        if word != ";":
+            found[-1].append(word.removesuffix(";"))
+        if word.endswith(";"):
+            found.append([])
+    return [step for step in found if step]
+
+
 def check(
     words: Sequence[str], commands: Iterable[Command], parameters: Sequence[ParameterEntry], depth: int = 0
 ) -> Checked:

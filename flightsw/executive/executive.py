@@ -1,22 +1,24 @@
-"""One craft's executive: its modes, and the life of each command."""
+"""One craft's executive: its commands, and the life of each."""
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import msgspec
 
+from flightsw.core.catalog import describe_failure
 from flightsw.core.declare import Argument, Command, Event, Severity
 from flightsw.core.engine import Engine
 from flightsw.core.faults import FAULT_TYPES
 from flightsw.core.limit import Limit
 from flightsw.core.wiring import Node
-from flightsw.craft import IDLE_MODES, MAIN_LAW, Craft
+from flightsw.craft import Craft
 from flightsw.errors import BadValue, LoopsatError, choose
 from flightsw.executive import commands
 from flightsw.executive.injection import Injector
+from flightsw.executive.modes import Modes
 from flightsw.executive.parameters import Parameters
 from flightsw.executive.sequences import Queue, Queued
 from flightsw.records import CommandRecord, Dictionary, EventRecord, LimitEntry, Status
@@ -37,21 +39,31 @@ Handler = Callable[..., str | Deferred | None]
 
 
 class Executive:
-    def __init__(self, craft: Craft, engine: Engine, rate_hz: float, log: Log, reschedule: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        craft: Craft,
+        engine: Engine,
+        rate_hz: float,
+        log: Log,
+        reschedule: Callable[[], None],
+        stand_ins: Iterable[tuple[Command, Handler]] = (),
+    ) -> None:
+        """`stand_ins` serve the commands that neither the executive nor a block has."""
         self.craft = craft
-        self.mode, self.law, self.armed = "standby", MAIN_LAW, False
-        self.running: set[Node] = set()
+        self.modes = Modes(craft, self._switched)
         self.parameters = Parameters(craft.nodes)
         self.injector = Injector(craft.channels, craft.components)
         self._engine, self._rate_hz, self._log, self._reschedule = engine, rate_hz, log, reschedule
         self._queue = Queue(rate_hz)
         self._stepping: Queued | None = None
-        self._breached: set[str] = set()
+        self._chained: dict[str, int] = {}  # the cycle in which a queued step last started each sequence
         self._deferred: list[tuple[CommandRecord, Deferred]] = []
         self._ids = itertools.count(1)
         self._sequences: dict[str, list[list[str]]] = {}
         self._commands: dict[str, tuple[Command, Handler]] = {}
         self._declare_commands()
+        for command, handler in stand_ins:
+            self._commands.setdefault(command.name, (command, handler))
         self._read_sequences()
         self._start()
 
@@ -113,12 +125,13 @@ class Executive:
     def react(self, node: Node, event: Event, text: str) -> None:
         """Log an event from the cycle that just ran, and act on it."""
         self._log.append(EventRecord(self._engine.cycle - 1, self.craft.name, event.name, event.severity, text))
-        if event.severity == "critical" and self.mode != "safe":
+        if event.severity == "critical" and self.modes.mode != "safe":
             self.submit(["safe"], f"{ONBOARD}: {node.key}" if node.flight else node.key)
         if isinstance(node.block, Limit) and event.name == "limit-cleared":
-            self._breached.discard(node.block.name)
+            self.modes.breached.discard(node.block.name)
         elif isinstance(node.block, Limit):
-            self._breached.add(node.block.name)
+            if node in self.modes.running:  # going safe may have ended its watch
+                self.modes.breached.add(node.block.name)
             if node.block.params.sequence:
                 self.submit(["start", node.block.params.sequence], f"{ONBOARD}: {node.key}")
 
@@ -133,6 +146,8 @@ class Executive:
             result = action()
         except LoopsatError as error:
             return self._conclude(record, "failed", str(error))
+        except Exception as error:  # such as from a user's own check: the flight outlives any command
+            return self._conclude(record, "failed", f"unexpected {describe_failure(error)}")
         if isinstance(result, Deferred):
             self._deferred.append((record, result))
             return True
@@ -141,8 +156,6 @@ class Executive:
     def _conclude(self, record: CommandRecord, status: Status, detail: str) -> bool:
         self._log.append(msgspec.structs.replace(record, cycle=self._engine.cycle, status=status, detail=detail))
         return status == "completed"
-
-    # Modes
 
     def _start(self) -> None:
         params = self.craft.params
@@ -153,70 +166,23 @@ class Executive:
         for name, fault in params.faults.items():
             with blamed_on(f"faults.{name}"):
                 self.injector.add(name, fault)
-        for name, mode in params.modes.items():
-            with blamed_on(f"modes.{name}"):
-                for each in mode.entered_from:
-                    choose(each, self.craft.modes, "mode")
-                for each in mode.requires:
-                    choose(each, params.limits, "limit")
-        with blamed_on("executive.mode"):
-            mode_name = choose(params.executive.mode, self.craft.modes, "mode")
-        self._switch(mode_name, MAIN_LAW, armed=mode_name not in IDLE_MODES)
+        self.modes.start()
         for name in params.executive.start:
             with blamed_on("executive.start"):
                 self._start_sequence(choose(name, self._sequences, "sequence"))
 
-    def _switch(self, mode: str, law: str, armed: bool) -> None:
-        """Blocks that start are reset. What stopped blocks wrote returns to rest, so that no stale command lingers."""
-        running = self.craft.configurations[mode, law]
-        for node in self.craft.nodes:
-            if node in self.running and node not in running:
-                for signal in node.outputs.values():
-                    self.craft.ports[signal.name].values[:] = signal.rest
-        for node in self.craft.nodes:
-            if node in running and node not in self.running:
-                with blamed_on(node.key, node.block):
-                    node.block.reset()
-                if isinstance(node.block, Limit):
-                    self._breached.discard(node.block.name)
-        if self._engine.cycle and mode != self.mode:
-            self.announce("mode", "warning" if mode == "safe" else "info", f"Mode {self.mode} -> {mode}")
-        self.mode, self.law, self.armed, self.running = mode, law, armed, running
-        state = {"mode": self.craft.modes.index(mode), "law": self.craft.laws.index(law), "armed": armed}
-        for name, value in state.items():
-            self.craft.ports[f"executive.{name}"].values[0] = value
-        self._reschedule()
+    # Modes
 
     def _enter(self, mode: str) -> None:
         if mode == "safe":
-            return self._safe()
-        own = self.craft.params.modes.get(mode)
-        if mode != "standby" and self.mode == "safe":
-            raise BadValue("", "from safe, go to standby first: mode standby, arm, and then this.")
-        if mode != "standby" and not self.armed:
-            raise BadValue("", f"mode {mode} moves the actuators: arm first.")
-        if own and own.entered_from and self.mode.lower() not in [each.lower() for each in (mode, *own.entered_from)]:
-            raise BadValue("", f"{mode} is entered from {' or '.join(own.entered_from)}, not from {self.mode}.")
-        for limit in self._breached:
-            if own and limit.lower() in map(str.lower, own.requires):
-                raise BadValue("", f"{mode} cannot be entered while the limit {limit} is breached.")
-        return self._switch(mode, self.law, self.armed)
+            # Whatever is queued could arm it again, so it goes; only a sequence that asked for this carries on.
+            self._queue.drop([queued for queued in self._queue.matching("all") if queued is not self._stepping])
+        self.modes.enter(mode)
 
-    def _safe(self) -> None:
-        """Whatever is queued could arm it again, so it goes; only a sequence that asked for this carries on."""
-        self._queue.drop([queued for queued in self._queue.matching("all") if queued is not self._stepping])
-        self._switch("safe", self.law, armed=False)
-
-    def _arm(self) -> None:
-        if self.mode == "safe":
-            raise BadValue("", "cannot arm in safe mode: mode standby first.")
-        for node in self.craft.nodes:
-            if reason := node.block.inhibit():
-                raise BadValue("", f"cannot arm: {reason}")
-        self._switch(self.mode, self.law, armed=True)
-
-    def _disarm(self) -> None:
-        self._switch("safe" if self.mode == "safe" else "standby", self.law, armed=False)
+    def _switched(self, before: str, mode: str) -> None:
+        if mode != before:
+            self.announce("mode", "warning" if mode == "safe" else "info", f"Mode {before} -> {mode}")
+        self._reschedule()
 
     # Parameters and blocks' own commands
 
@@ -239,9 +205,9 @@ class Executive:
 
     def _running_node(self, fits: Callable[[Node], bool], what: str) -> Node:
         for node in self.craft.nodes:
-            if (node in self.running or not node.flight) and fits(node):
+            if (node in self.modes.running or not node.flight) and fits(node):
                 return node
-        raise BadValue("", f"nothing that runs in mode {self.mode} {what}.")
+        raise BadValue("", f"nothing that runs in mode {self.modes.mode} {what}.")
 
     # Sequences
 
@@ -266,18 +232,28 @@ class Executive:
                     choose(limit.sequence, self._sequences, "sequence")
 
     def _start_sequence(self, name: str) -> str:
-        return f"Queued as {self._queue.start(name, self._sequences[name], self._engine.cycle).number}."
+        return self._enqueue(name, self._sequences[name])
 
     def _upload(self, name: str, words: list[str]) -> str:
-        steps = [list(step) for is_break, step in itertools.groupby(words, lambda word: word == ";") if not is_break]
+        if name.lower() in ("", "all") or name.isdecimal():
+            raise BadValue("", f"{name!r} cannot name a sequence, since `abort` reads it otherwise.")
+        steps = commands.steps(words)
         for step in steps or [[]]:
             self._check(step)
-        return f"Queued as {self._queue.start(name, steps, self._engine.cycle).number}."
+        return self._enqueue(name, steps)
+
+    def _enqueue(self, name: str, steps: list[list[str]]) -> str:
+        cycle = self._engine.cycle
+        if name and self._stepping:
+            # Sequences that start each other go round once a cycle, or the cycle would never come.
+            again, self._chained[name] = self._chained.get(name) == cycle, cycle
+            cycle += again
+        return f"Queued as {self._queue.start(name, steps, cycle).number}."
 
     def _tag(self, timing: str, seconds: float, words: list[str]) -> str:
         if timing == "at" and self._queue.cycles(seconds) < self._engine.cycle:
             raise BadValue("", f"{seconds:g} s has passed; it is now {self.time_s:g} s.")
-        return f"Queued as {self._queue.start('', [[timing, repr(seconds), *words]], self._engine.cycle).number}."
+        return self._enqueue("", [[timing, repr(seconds), *words]])
 
     def _abort(self, which: str) -> str:
         found = self._queue.matching(which)
@@ -300,14 +276,11 @@ class Executive:
             Argument("key=value", "words", optional=True),
         )
         add(Command("noop", "Do nothing, and say so."), lambda: None)
-        add(Command("safe", "Disarm, empty the queue and go to safe mode."), self._safe)
+        add(Command("safe", "Disarm, empty the queue and go to safe mode."), lambda: self._enter("safe"))
         add(Command("mode", "Change mode.", (word("mode", craft.modes),)), self._enter)
-        add(Command("arm", "Let the actuators move.", hazardous=True), self._arm)
-        add(Command("disarm", "Stop the actuators and go to standby."), self._disarm)
-        add(
-            Command("law", "Switch law.", (word("law", craft.laws),)),
-            lambda law: self._switch(self.mode, law, self.armed),
-        )
+        add(Command("arm", "Let the actuators move.", hazardous=True), self.modes.arm)
+        add(Command("disarm", "Stop the actuators and go to standby."), self.modes.disarm)
+        add(Command("law", "Switch law.", (word("law", craft.laws),)), self.modes.select_law)
         add(Command("target", "Set what guidance aims for.", (value,)), self._target)
         add(Command("get", "Read a parameter.", (parameter,)), self._get)
         add(Command("set", "Change a parameter.", (parameter, value)), self._set)

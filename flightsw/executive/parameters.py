@@ -40,25 +40,35 @@ class Parameters:
         return table.get(key) if key else table
 
     def set(self, name: str, value: Any) -> None:
-        """Set one parameter, or several of one block from a table. A refused change leaves all as it was."""
+        """Set one parameter, or several of one block from a table. A refused change leaves all as it was.
+
+        An optional parameter is unset by `false`.
+        """
         node, key = self._find(name)
         self.change(node, {key: value} if key else value)
 
     def change(self, node: Node, changes: object) -> None:
         block, before = node.block, node.block.params
         shape = (block.dimensions(), node.inputs, node.outputs)
-        block.params = self.validated(node.key, changes)
+        block.params = self._validated(node.key, changes)
         try:
             with blamed_on(node.key, block):
                 block.configure(block.params)
             if (block.dimensions(), node.inputs, node.outputs) != shape:
                 raise BadValue(node.key, "that would change its signals, which cannot be done in flight.")
-        except BadValue:
-            block.params = before
-            block.configure(before)
+        except Exception:
+            _restore(node, before)
             raise
 
-    def validated(self, key: str, changes: object) -> Params:
+    def rehearse(self, blocks: Mapping[str, object]) -> None:
+        """Raise what setting these tables would, and change nothing."""
+        for key, changes in blocks.items():
+            node = self._nodes[choose(key, self._nodes, "block")]
+            before = node.block.params
+            self.change(node, changes)
+            _restore(node, before)
+
+    def _validated(self, key: str, changes: object) -> Params:
         params: Params = self._nodes[choose(key, self._nodes, "block")].block.params
         fields = fields_of(type(params))
         with blamed_on(key):
@@ -67,7 +77,9 @@ class Parameters:
             for typed in changes:
                 if fields[field_for(typed, fields)].fixed:
                     raise BadValue(typed, "cannot be changed in flight.")
-            return validate(type(params), merge(_as_table(params), changes))
+            merged = merge(_as_table(params), changes)
+            unset = [name for name, field in fields.items() if merged.get(name) is False and _is_optional(field)]
+            return validate(type(params), {name: value for name, value in merged.items() if name not in unset})
 
     def _find(self, name: str) -> tuple[Node, str]:
         nodes = {key.lower(): node for key, node in self._nodes.items()}
@@ -128,7 +140,18 @@ def _as_table(params: Params) -> Table:
 
 def _changeable(params: Params) -> Table:
     fields = fields_of(type(params))
-    return {key: value for key, value in _as_table(params).items() if not fields[key].fixed}
+    unset = {key: False for key, field in fields.items() if _is_optional(field)}
+    return {key: value for key, value in (unset | _as_table(params)).items() if not fields[key].fixed}
+
+
+def _is_optional(field: Field) -> bool:
+    options = field.type.types if isinstance(field.type, inspect.UnionType) else ()
+    return field.default is None and not any(isinstance(option, inspect.BoolType) for option in options)
+
+
+def _restore(node: Node, params: Params) -> None:
+    node.block.params = params
+    node.block.configure(params)
 
 
 def _bounds(kind: inspect.Type) -> tuple[float | None, float | None]:

@@ -33,7 +33,7 @@ class Queue:
     def start(self, name: str, steps: Iterable[Sequence[str]], cycle: int) -> Queued:
         if len(self._queued) >= MAX_QUEUED:
             raise BadValue("", f"the queue is full ({MAX_QUEUED}). Abort something first.")
-        if name and any(queued.name == name for queued in self._queued):
+        if name and any(queued.name.lower() == name.lower() for queued in self._queued):
             raise BadValue("", f"the sequence {name} is already running.")
         queued = Queued(next(self._numbers), name, deque(steps))
         self._queued.append(queued)
@@ -60,7 +60,7 @@ class Queue:
         return math.ceil(min(seconds * self._rate_hz, NEVER / 8) - 1e-6)
 
     def matching(self, which: str) -> list[Queued]:
-        found = [each for each in self._queued if which.lower() in ("all", str(each.number), each.name.lower())]
+        found = [each for each in self._queued if which.lower() in ("all", str(each.number), each.name.lower() or None)]
         if not found and which.lower() != "all":
             hint = suggest(which, (queued.name or str(queued.number) for queued in self._queued))
             raise BadValue("", f"nothing in the queue is called {which}. {hint}")

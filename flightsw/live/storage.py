@@ -31,24 +31,15 @@ class Storage:
         return Deferred(self._worker.submit(self._file.load), self._apply)
 
     def _apply(self, blocks: dict[str, Table]) -> str:
-        """As `set` commands, so that the recording holds the values. If one is refused, none stays."""
+        """As `set` commands, so that the recording holds the values. If one would be refused, none is given."""
         parameters = self._executive.parameters
-        before = parameters.values()
-        changed: list[str] = []
         try:
-            for key, table in blocks.items():
-                parameters.validated(key, table)
+            parameters.rehearse(blocks)
         except BadValue as error:
-            raise InputError(f"{self._file.path}: {error}") from None
+            raise InputError(f"{self._file.path}: {error} Nothing was loaded.") from None
+        before = parameters.values()
         for key, table in blocks.items():
-            if table == before.get(key):
-                continue
-            if not self._set(key, table):
-                for each in changed:
-                    self._set(each, before.get(each.lower(), {}))
-                raise InputError(f"{self._file.path}: {key} was refused, so nothing was loaded.")
-            changed.append(key)
+            if table != before.get(key) and not self._executive.submit(["set", key, format_value(table)], SOURCE):
+                raise InputError(f"{self._file.path}: {key} was refused.")
+        changed = [key for key, table in parameters.values().items() if table != before[key]]
         return f"Loaded {self._file.path}; changed: {', '.join(changed) or 'nothing'}."
-
-    def _set(self, key: str, table: Table) -> bool:
-        return self._executive.submit(["set", key, format_value(table)], SOURCE)

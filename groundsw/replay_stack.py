@@ -1,0 +1,139 @@
+"""The flight code of a recording, assembled with the recording in the place of its world."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flightsw.core.catalog import is_user_type
+from flightsw.core.declare import Command, Signal
+from flightsw.core.playback import Playback
+from flightsw.core.wiring import HIDDEN_FROM_FLIGHT, Node
+from flightsw.errors import BadValue, InputError
+from flightsw.executive.executive import ONBOARD, Handler
+from flightsw.records import CommandRecord
+from flightsw.scenario.builder import Builder
+from flightsw.scenario.load import Scenario
+from flightsw.scenario.merge import assign
+from flightsw.scenario.schema import Table
+from flightsw.stack import Stack
+from groundsw.recording import Array, Recording
+
+_NOT_REPLAYED = ("run", "sensors", "board", "monitors", "expect")
+
+
+class _NamedLaws(Builder):
+    """Takes users' blocks only from files that the user has named. A path in a recording is never opened."""
+
+    def __init__(self, files: Mapping[str, Path], used: set[str], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._files, self._used = files, used
+
+    def node(self, key: str, role: str, table: Table, flight: bool) -> Node:
+        kind = table.get("type")
+        if isinstance(kind, str) and is_user_type(kind):
+            path, _, class_name = kind.rpartition(":")
+            name = Path(path or kind).name
+            if name.lower() not in self._files:
+                problem = f"comes from {name}, and a recording cannot load code. If you trust your copy, add --law"
+                raise BadValue(key, f"{problem} {name}")
+            self._used.add(name.lower())
+            table = table | {"type": f"{self._files[name.lower()].absolute()}:{class_name}"}
+        return super().node(key, role, table, flight)
+
+
+class _World(Playback):
+    """One craft's world as it was recorded: what it delivered, and what it refused."""
+
+    def __init__(self, recording: Recording, craft: str) -> None:
+        self._rate_hz = recording.header.rate_hz
+        self._refusals = _refusals(recording.commands, craft)
+        self._dictionary = next(each for each in recording.header.craft if each.craft == craft)
+        self._rows = recording.rows[craft]
+
+    def node(self, builder: Builder) -> Node:
+        entries = {each.signal.name: each for each in self._dictionary.signals}
+        visible = {name: each for name, each in entries.items() if each.signal.group not in HIDDEN_FROM_FLIGHT}
+        derived = {signal.name for node in builder.default_monitors(set(visible)) for signal in node.outputs.values()}
+        outputs: dict[str, Signal] = {}
+        columns: list[int] = []
+        for name, entry in visible.items():
+            signal = entry.signal
+            if entry.external and signal.group != "executive" and name not in derived:
+                columns += range(entry.offset, entry.offset + entry.size)
+                if signal.group == "sensor" and (flag := entries.get(f"valid.{signal.quantity}")):
+                    signal = signal.at("device")
+                    columns.append(flag.offset)
+                outputs[name] = signal
+        actuators = {name: each.signal for name, each in entries.items() if each.signal.group == "actuator"}
+        samples: Array = np.ascontiguousarray(self._rows[:, columns], float)
+        super().__init__(actuators, outputs, samples)
+        return Node(self, "recording", flight=False)
+
+    def dimensions(self) -> dict[str, int]:
+        entries = self._dictionary.signals
+        return {each.signal.shape: each.size for each in entries if isinstance(each.signal.shape, str)}
+
+    def inhibit(self) -> str:
+        _, inhibited, reason = self._refusal("arm").partition("cannot arm: ")
+        return reason if inhibited else ""
+
+    def stand_ins(self) -> Iterator[tuple[Command, Handler]]:
+        """Commands to the live loop or to a plant do nothing here, but stop a sequence where they did then."""
+        return ((each, functools.partial(self._stand_in, each.name)) for each in self._dictionary.commands)
+
+    def _stand_in(self, name: str, *_: object) -> None:
+        if reason := self._refusal(name):
+            raise BadValue("", reason)
+
+    def _refusal(self, name: str) -> str:
+        return self._refusals.get((round(self.time_s * self._rate_hz), name), "")
+
+
+def assemble(recording: Recording, overrides: Mapping[str, Any], laws: Sequence[Path]) -> Stack:
+    scenario = _scenario(recording, overrides)
+    files = {path.name.lower(): path for path in laws}
+    if len(files) < len({path.absolute() for path in laws}):
+        raise InputError("--law: files are matched by name, and two of these have the same.")
+    worlds = {craft: _World(recording, craft) for craft in scenario.craft}
+    used: set[str] = set()
+    stack = Stack(
+        scenario,
+        lambda builder: [worlds[builder.craft].node(builder)],
+        make_builder=functools.partial(_NamedLaws, files, used),
+        stand_ins=lambda craft: worlds[craft].stand_ins(),
+    )
+    for name in sorted(files.keys() - used):
+        raise InputError(f"--law {files[name]}: no flight block of this recording comes from a file of that name.")
+    for craft in stack.crafts:
+        for name, channel in craft.channels.items():
+            channel.bypassed = name.startswith("sensor.")
+    return stack
+
+
+def _scenario(recording: Recording, overrides: Mapping[str, Any]) -> Scenario:
+    header = recording.header
+    table = {key: value for key, value in header.scenario.items() if key != "expect"}  # its checks need the truth
+    # A new type replaces its table, so it goes first.
+    for key, value in sorted(overrides.items(), key=lambda item: not item[0].endswith(".type")):
+        section, _, rest = key.partition(".")
+        if (rest.partition(".")[0] if section in recording.rows else section) in _NOT_REPLAYED:
+            raise InputError(f"--set {key}: a replay runs only the flight code, on what was recorded.")
+        try:
+            table = assign(table, key, value)
+        except BadValue as error:
+            raise InputError(f"--set: {error}") from None
+    scenario = Scenario(header.name, table, dict.fromkeys(overrides, "--set"), "the recording's scenario")
+    if scenario.craft != list(recording.rows) or scenario.params.run.rate_hz != header.rate_hz:
+        raise InputError("the recording's scenario does not have the craft and the rate that were recorded.")
+    return scenario
+
+
+def _refusals(commands: Sequence[CommandRecord], craft: str) -> dict[tuple[int, str], str]:
+    """Why commands that the craft gave itself failed on the spot, by cycle and name."""
+    own = [each for each in commands if each.craft == craft and each.source.startswith(ONBOARD) and each.words]
+    accepted = {(each.id, each.cycle) for each in own if each.status == "accepted"}
+    failed = [each for each in own if each.status == "failed" and (each.id, each.cycle) in accepted]
+    return {(each.cycle, each.words[0].lower()): each.detail for each in failed}
