@@ -19,7 +19,7 @@ from flightsw.scenario.load import Scenario
 from flightsw.scenario.merge import assign
 from flightsw.scenario.schema import Table
 from flightsw.stack import Stack
-from groundsw.recording import Array, Recording
+from groundsw.recording import Recording
 
 _NOT_REPLAYED = ("run", "sensors", "board", "monitors", "expect")
 
@@ -47,13 +47,10 @@ class _NamedLaws(Builder):
 class _World(Playback):
     """One craft's world as it was recorded: what it delivered, and what it refused."""
 
-    def __init__(self, recording: Recording, craft: str) -> None:
+    def __init__(self, recording: Recording, builder: Builder) -> None:
         self._rate_hz = recording.header.rate_hz
-        self._refusals = _refusals(recording.commands, craft)
-        self._dictionary = next(each for each in recording.header.craft if each.craft == craft)
-        self._rows = recording.rows[craft]
-
-    def node(self, builder: Builder) -> Node:
+        self._refusals = _refusals(recording.commands, builder.craft)
+        self._dictionary = next(each for each in recording.header.craft if each.craft == builder.craft)
         entries = {each.signal.name: each for each in self._dictionary.signals}
         visible = {name: each for name, each in entries.items() if each.signal.group not in HIDDEN_FROM_FLIGHT}
         derived = {signal.name for node in builder.default_monitors(set(visible)) for signal in node.outputs.values()}
@@ -64,13 +61,11 @@ class _World(Playback):
             if entry.external and signal.group != "executive" and name not in derived:
                 columns += range(entry.offset, entry.offset + entry.size)
                 if signal.group == "sensor" and (flag := entries.get(f"valid.{signal.quantity}")):
-                    signal = signal.at("device")
+                    signal = signal.at("device")  # so that its channel exists, for `fault` and `clear` to name
                     columns.append(flag.offset)
                 outputs[name] = signal
         actuators = {name: each.signal for name, each in entries.items() if each.signal.group == "actuator"}
-        samples: Array = np.ascontiguousarray(self._rows[:, columns], float)
-        super().__init__(actuators, outputs, samples)
-        return Node(self, "recording", flight=False)
+        super().__init__(actuators, outputs, np.ascontiguousarray(recording.rows[builder.craft][:, columns], float))
 
     def dimensions(self) -> dict[str, int]:
         entries = self._dictionary.signals
@@ -97,11 +92,16 @@ def assemble(recording: Recording, overrides: Mapping[str, Any], laws: Sequence[
     files = {path.name.lower(): path for path in laws}
     if len(files) < len({path.absolute() for path in laws}):
         raise InputError("--law: files are matched by name, and two of these have the same.")
-    worlds = {craft: _World(recording, craft) for craft in scenario.craft}
+    worlds: dict[str, _World] = {}
     used: set[str] = set()
+
+    def world(builder: Builder) -> list[Node]:
+        worlds[builder.craft] = _World(recording, builder)
+        return [Node(worlds[builder.craft], "recording", flight=False)]
+
     stack = Stack(
         scenario,
-        lambda builder: [worlds[builder.craft].node(builder)],
+        world,
         make_builder=functools.partial(_NamedLaws, files, used),
         stand_ins=lambda craft: worlds[craft].stand_ins(),
     )

@@ -108,7 +108,7 @@ def stem(key: str) -> str:
 def to_radians(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_radians(item) for item in value]
-    return math.radians(value) if type(value) in (int, float) else value
+    return math.radians(value) if type(value) in (int, float) and abs(value) < 1e308 else value
 
 
 def _prepare(kind: inspect.Type, value: Any) -> Any:
