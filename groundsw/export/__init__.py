@@ -10,6 +10,8 @@ import numpy as np
 from flightsw.errors import InputError
 from flightsw.files import replacing
 from groundsw.archive import Archive
+from groundsw.export.mcap import write_mcap
+from groundsw.export.xtce import write_xtce
 from groundsw.recording import Recording
 
 _CELLS_AT_A_TIME = 200_000
@@ -36,7 +38,12 @@ def write_csv(recording: Recording, path: Path) -> None:
             writer.writerows(np.column_stack([part[start : start + rows] for part in parts]).tolist())
 
 
-WRITERS: dict[str, Callable[[Recording, Path], None]] = {".db": write_db, ".csv": write_csv}
+WRITERS: dict[str, Callable[[Recording, Path], None]] = {
+    ".db": write_db,
+    ".csv": write_csv,
+    ".mcap": write_mcap,
+    ".xml": write_xtce,
+}
 
 
 def check_destination(path: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:
