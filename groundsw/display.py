@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 
+from flightsw.core.declare import Signal
 from flightsw.records import CommandRecord, EventRecord
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -16,6 +18,12 @@ def printable(text: str) -> str:
 def shown_unit(unit: str) -> tuple[str, float]:
     """The unit in which a value is shown, and its factor. Angles are shown in degrees; all else stays SI."""
     return ("deg", 180 / math.pi) if unit == "rad" else (unit, 1.0)
+
+
+def main_signals(signals: Sequence[Signal]) -> dict[str, str]:
+    """The signals that are drawn unless others are chosen, and how each is drawn."""
+    declared: dict[str, str] = {signal.name: signal.plot for signal in signals if signal.plot}
+    return declared or {signal.name: "time" for signal in signals if signal.group in ("truth", "sensor")}
 
 
 def quantity(value: float, unit: str) -> str:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from flightsw.errors import InputError
 from flightsw.files import replacing
-from groundsw.display import shown_unit
+from groundsw.display import main_signals, shown_unit
 from groundsw.recording import Array, Place, Recording
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -24,9 +24,8 @@ _STYLE = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.
 def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
     if not len(recording.cycles):
         raise InputError("the recording has no samples yet.")
-    declared = {place.entry.signal.name: place.entry.signal.plot for place in recording.index.signals.values()}
-    chosen = dict.fromkeys(signals, "time") or {name: kind for name, kind in declared.items() if kind}
-    chosen = chosen or {name: "time" for name in declared if name.startswith(("truth.", "sensor."))}
+    declared = [place.entry.signal for place in recording.index.signals.values()]
+    chosen = dict.fromkeys(signals, "time") or main_signals(declared)
     panels = [(name, kind, recording.index.find(name)) for name, kind in chosen.items()]
     panels += [(name, "time", places) for name, kind, places in panels if kind == "path" and len(panels) == 1]
     panels.sort(key=lambda panel: -len(panel[2][0].entry.signal.summary))

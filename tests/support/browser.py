@@ -13,11 +13,11 @@ _FLAGS = [
     *("--headless", "--no-sandbox", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--disable-dev-shm-usage"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    *("--remote-debugging-pipe", "--window-size=1400,1150"),
+    *("--remote-debugging-pipe", "--window-size=1000,700"),
 ]
 _ELEMENTS = """(function all(root) {
     return [...root.querySelectorAll("*")].flatMap(each => [each, ...(each.shadowRoot ? all(each.shadowRoot) : [])])
-})(document.body ?? document)"""
+})(document)"""
 
 
 class Browser:

@@ -1,0 +1,1 @@
+"""Read-only live plots in a browser."""
