@@ -86,7 +86,7 @@ class FlightView:
 
     @property
     def time_s(self) -> float:
-        cycles = [cycle for craft in self.crafts.values() for cycle in craft.cycles.values()]
+        cycles = [cycle for craft in self.crafts.values() for cycle in craft.cycles.copy().values()]
         return max(cycles, default=0) / self.header.rate_hz
 
     def news_of(self, record: EventRecord | CommandRecord) -> News:

@@ -17,7 +17,7 @@ from groundsw.console import status
 from groundsw.console.charts import chart_lines, span_s
 from groundsw.console.desk import Desk, Note
 from groundsw.console.journal import wrapped
-from groundsw.console.pane import ALARM, NOTICE, QUIET, Pane, fitted, plain
+from groundsw.console.pane import ALARM, NOTICE, QUIET, Pane, fitted, plain, short
 from groundsw.console.prompt import Prompt
 from groundsw.console.values import value_lines
 from groundsw.console.watch import REFRESH_HZ
@@ -69,6 +69,7 @@ class Console(App[None]):
         self._desk = Desk(client, craft, self._turn_to, self.exit)
         self._is_flying, self._ending = is_running, Text()
         self._page, self._stopping = "main", False
+        self._ticks = itertools.count()
         self._prompt = Prompt(lambda line: self._desk.offer(line).words, self._enter, self._cancel)
         names = ("status", "alarms", "values", "charts", "help", "craft", "advice", "sign", "keys")
         self._panes = {name: Pane(name) for name in names}
@@ -125,7 +126,10 @@ class Console(App[None]):
         self._prompt.put(line)
 
     def action_step_craft(self, step: int) -> None:
-        self._desk.step_craft(step)
+        desk, pane = self._desk, self._panes["craft"]
+        desk.step_craft(step)
+        if desk.chosen:
+            pane.skipped = max(0, list(desk.watches.values()).index(desk.chosen) - pane.size.height // 2)
         self._draw()
 
     def action_scroll(self, pages: int) -> None:
@@ -176,11 +180,11 @@ class Console(App[None]):
                 if not self._is_flying():
                     self._ending = plain("The flight has ended. Ctrl-Q leaves.", NOTICE)
             except LoopsatError as error:
-                self._ending = plain(f"Aborted: {error} Ctrl-Q leaves.", ALARM)
+                self._ending = plain(f"Aborted: {str(error).rstrip('.')}. Ctrl-Q leaves.", ALARM)
         self._desk.update()
-        self._draw()
+        self._draw(numbers=next(self._ticks) % 2 == 0)  # any faster, and they could not be read
 
-    def _draw(self) -> None:
+    def _draw(self, numbers: bool = True) -> None:
         desk, panes = self._desk, self._panes
         watch, watches = desk.chosen, list(desk.watches.values())
         several = len(watches) > 1
@@ -194,6 +198,8 @@ class Console(App[None]):
         for name in _PAGES[self._page]:
             pane, (width, height) = panes[name], panes[name].size
             match name:
+                case "values" | "charts" if not numbers:
+                    pass
                 case "values":
                     pane.show((line for _, line in value_lines(watch, width)) if watch else (), "Values")
                 case "charts" if watch:
@@ -231,19 +237,17 @@ class Console(App[None]):
         self._panes["advice"].show(self._advice(self.size.width))
 
     def _advice(self, width: int) -> Iterator[Text]:
-        desk, rule = self._desk, Text("─" * width, QUIET)
+        desk, rule = self._desk, plain("─" * width, QUIET)
         if question := desk.question:
             yield fitted(plain(f"Hazardous: {' '.join(question.words)}", ALARM), width)
-            yield plain(f"Type y and Enter to send it to {question.view.label}. Esc refuses.", NOTICE)
+            yield plain(f"Type y and Enter to send it to {short(question.view.label)}. Esc refuses.", NOTICE)
         elif self._prompt.value and desk.note.style != ALARM:
             words, advice = desk.offer(self._prompt.value)
             lines = [plain("  ".join(words), "cyan")] if words else []
-            lines = [plain(line) for line in wrapped(advice, width) if line][: 2 - len(lines)] + lines
-            yield from [rule, rule, *lines][-2:] if lines else (rule, Text())
+            yield from [plain(advice) or rule, *lines] if lines else _two_lines(advice, "", width)
         else:
             text, style = desk.note if desk.note.text else ("Type a command. Tab completes it; F1 lists them.", QUIET)
-            lines = [plain(line, style) for line in wrapped(text.replace("\n", "; "), width)]
-            yield from [rule, *lines] if len(lines) == 1 else (lines[0], Text(" ").join(lines[1:]))
+            yield from _two_lines(text, style, width)
 
     def _keys(self) -> Text:
         keys = [plain(" ^S SAFE ALL ", ALARM)]
@@ -256,3 +260,9 @@ class Console(App[None]):
         own = "\n".join(f"{command.usage:<17} {command.meaning}" for command in self._desk.own_commands.values())
         watch = self._desk.chosen
         return f"{_KEYS}\n{own}\n\n{explain(watch.view.dictionary) if watch else ''}"
+
+
+def _two_lines(text: str, style: str, width: int) -> list[Text]:
+    """A short text has a rule above it."""
+    lines = [plain(line, style) for line in wrapped(text.replace("\n", "; "), width)]
+    return [plain("─" * width, QUIET), *lines] if len(lines) == 1 else [lines[0], Text(" ").join(lines[1:])]

@@ -1,6 +1,8 @@
 """Strip charts, drawn in Braille dots."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from rich.text import Text
@@ -22,19 +24,22 @@ def span_s(watch: Watch) -> float:
     return CHART_S * watch.view.flight.health.speed
 
 
-def chart_lines(watch: Watch, width: int, height: int) -> list[Text]:
+def chart_lines(watch: Watch, width: int, height: int) -> Iterator[Text]:
     """As many charts as fit share the height; the rest are scrolled to."""
     if not watch.past or not watch.charted or width <= _AXIS + 1 or height < 2:
-        return []
-    rows = height // max(1, min(len(watch.charted), height // _LEAST_ROWS))
+        return
+    fitting = max(1, min(len(watch.charted), height // _LEAST_ROWS))
+    heights = itertools.cycle((height + count) // fitting for count in reversed(range(fitting)))
     times = np.array([time_s for time_s, _ in watch.past])
     table = np.array([row for _, row in watch.past])
-    # It scrolls a whole cell at a time; in between, only its newest cell needs sending.
+    # It scrolls a whole cell at a time, so that in between most of its lines need no sending.
     cells = width - _AXIS
     dot_s = span_s(watch) / (2 * cells)
     dots = np.floor(times / dot_s).astype(int)
     dots += 2 * (cells - 1 - dots[-1] // 2)
-    return [line for place in watch.charted for line in _chart(place, dots[dots >= 0], table[dots >= 0], cells, rows)]
+    dots, table = dots[dots >= 0], table[dots >= 0]
+    for place in watch.charted:
+        yield from _chart(place, dots, table, cells, next(heights))
 
 
 def _chart(place: Place, dots: Array, table: Array, cells: int, rows: int) -> list[Text]:
@@ -51,13 +56,9 @@ def _chart(place: Place, dots: Array, table: Array, cells: int, rows: int) -> li
     levels = np.clip(np.round((high - values) / (high - low) * (4 * (rows - 1) - 1)), 0, 4 * (rows - 1) - 1)
     lit, owners = np.zeros((4 * (rows - 1), 2 * cells), bool), np.zeros((rows - 1, cells), int)
     for count, trace in enumerate(levels.T.tolist()):
-        previous = math.nan
-        for x, level in zip(dots.tolist(), trace, strict=True):
-            if not math.isnan(level):
-                top, bottom = sorted((int(level), int(level if math.isnan(previous) else previous)))
-                lit[top : bottom + 1, x] = True
-                owners[top // 4 : bottom // 4 + 1, x // 2] = count % len(_COLOURS)
-            previous = level
+        for x, top, bottom in _strokes(dots.tolist(), trace):
+            lit[top : bottom + 1, x] = True
+            owners[top // 4 : bottom // 4 + 1, x // 2] = count % len(_COLOURS)
     patterns = np.einsum("aibj,ij->ab", lit.reshape(rows - 1, 4, cells, 2), _DOTS).tolist()
     lines = [legend]
     for y, row in enumerate(patterns):
@@ -66,6 +67,20 @@ def _chart(place: Place, dots: Array, table: Array, cells: int, rows: int) -> li
             line.append(chr(0x2800 + pattern) if pattern else " ", _COLOURS[owner] if pattern else None)
         lines.append(line)
     return lines
+
+
+def _strokes(dots: list[int], levels: list[float]) -> Iterator[tuple[int, int, int]]:
+    """Upright strokes that join each sample to the one before it, but never across a hole."""
+    last_x, last = 0, math.nan
+    for x, level in zip(dots, levels, strict=True):
+        if not math.isnan(level):
+            if math.isnan(last):
+                last_x, last = x, level
+            steps = max(x - last_x, 1)
+            for step in range(steps):
+                ends = [round(last + (level - last) * part / steps) for part in (step, step + 1)]
+                yield x - steps + 1 + step, min(ends), max(ends)
+        last_x, last = x, level
 
 
 def _round_range(values: Array) -> tuple[float, float]:

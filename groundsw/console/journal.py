@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rich.text import Text
 
 from flightsw.records import CommandRecord, EventRecord
-from groundsw.console.pane import BAD, GOOD, QUIET, SEVERITY_STYLES, plain
+from groundsw.console.pane import BAD, GOOD, QUIET, SEVERITY_STYLES, plain, short
 from groundsw.display import printable
 
 WAITING = "waiting"  # for the station to take it
@@ -54,7 +54,9 @@ class Journal:
         """From the newest line back."""
         for entry in reversed(self._entries.values()):
             if commands if entry.is_command else events:
-                text = f"{entry.craft}: " * name_craft + entry.text + f"  ({entry.sender})" * bool(entry.sender)
+                text = (
+                    f"{short(entry.craft, 24)}: " * name_craft + entry.text + f"  ({entry.sender})" * bool(entry.sender)
+                )
                 first, *rest = wrapped(text, width - _INDENT)
                 yield from (plain(" " * _INDENT + line) for line in reversed(rest))
                 status = plain(f"{entry.status:<9}", STYLES[entry.status] or QUIET)

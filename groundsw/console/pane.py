@@ -1,6 +1,7 @@
-"""Lines of text on the screen. Only the cells that change are sent to the terminal."""
+"""Lines of text on the screen. Only those that change are sent to the terminal."""
 
 import itertools
+import re
 from collections.abc import Iterable
 
 from rich.style import Style
@@ -15,12 +16,17 @@ from groundsw.display import printable
 # The terminal's own colours, so that a light one is legible too.
 QUIET, GOOD, NOTICE, BAD, ALARM = "dim", "green", "bold yellow", "bold red", "bold bright_white on red"
 SEVERITY_STYLES = {"info": "", "warning": NOTICE, "error": BAD, "critical": ALARM}
-_CLOSE_CELLS = 6  # changes this near each other cost less as one
 
 
 def plain(text: str, style: str = "") -> Text:
     """One line, in which nothing is markup or an escape. All foreign text goes through here."""
     return Text.assemble((printable(text).replace("\n", "; "), style))
+
+
+def short(label: str, most: int = 32) -> str:
+    """A craft's label without its file's folders. The end is kept, as that tells craft apart."""
+    label = re.sub(r"^.*/(?=[^/]*\.toml)", "", label)
+    return label if len(label) <= most else f"…{label[1 - most :]}"
 
 
 def fitted(text: Text, width: int) -> Text:
@@ -69,29 +75,12 @@ class Pane(Widget):
         return strip.adjust_cell_length(self.size.width, Style()).apply_style(self.rich_style)
 
     def _paint(self, lines: list[Text], width: int) -> None:
-        before, strips, changed = self._strips, [], []
-        for y, line in enumerate(lines):
-            if y < len(before) and line == self._lines[y]:
-                strips.append(before[y])
-                continue
-            strips.append(Strip(line.render(self.app.console)).simplify())
-            spans = _changes(before[y], strips[y], width) if y < len(before) else [[0, width]]
-            changed += [Region(start, y, stop - start, 1) for start, stop in spans]
-        changed += [Region(0, y, width, 1) for y in range(len(lines), len(before))]
-        self._lines, self._strips = lines, strips
+        pairs = list(itertools.zip_longest(lines, self._lines, self._strips))
+        changed = [Region(0, y, width, 1) for y, (line, old, _) in enumerate(pairs) if line != old]
+        self._strips = [
+            strip if line == old else Strip(line.render(self.app.console)).simplify()
+            for line, old, strip in pairs[: len(lines)]
+        ]
+        self._lines = lines
         if changed:
             self.refresh(*changed)
-
-
-def _changes(old: Strip, new: Strip, width: int) -> list[list[int]]:
-    """The stretches in which two lines differ."""
-    rows = [[(character, segment.style) for segment in strip for character in segment.text] for strip in (old, new)]
-    if any(len(row) != width for row in rows):  # it was resized, or has wide characters
-        return [[0, width]]
-    spans: list[list[int]] = []
-    for x, (was, now) in enumerate(zip(*rows, strict=True)):
-        if was != now and spans and x - spans[-1][1] <= _CLOSE_CELLS:
-            spans[-1][1] = x + 1
-        elif was != now:
-            spans.append([x, x + 1])
-    return spans

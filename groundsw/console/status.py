@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
-from groundsw.console.pane import ALARM, BAD, GOOD, NOTICE, QUIET, SEVERITY_STYLES, fitted, plain
+from groundsw.console.pane import ALARM, BAD, GOOD, NOTICE, QUIET, SEVERITY_STYLES, fitted, plain, short
 from groundsw.console.watch import Watch
 from groundsw.messages import Overview
 
@@ -19,10 +19,11 @@ def state_line(watch: Watch, station: Overview | None, position: str, width: int
         pace = plain("NO CONTACT", BAD)
     else:
         pace = plain("PAUSED", NOTICE) if flight.health.paused else plain(f"{flight.health.speed:g}x")
-    clock = Text.assemble(("t ", QUIET), f"{flight.time_s:.1f} s  ", pace)
+    is_still = flight.health.paused or flight.health.ended
+    clock = Text.assemble(("t ", QUIET), f"{flight.time_s if is_still else int(flight.time_s):.9g} s  ", pace)
     state = _GAP.join([Text(), *_state(watch), Text.assemble(("law ", QUIET), plain(law or "-")), Text()])
-    name = Text.assemble(plain(position, QUIET), plain(watch.view.label, "bold"))
-    name.truncate(max(width - state.cell_len - clock.cell_len, 8), overflow="ellipsis")
+    room = max(width - state.cell_len - clock.cell_len - len(position), 8)
+    name = Text.assemble(plain(position, QUIET), plain(short(watch.view.label, room), "bold"))
     return fitted(name + state, width - clock.cell_len) + clock
 
 
@@ -42,7 +43,7 @@ def alarm_lines(watches: Sequence[Watch], station: Overview | None) -> Iterator[
         yield plain(f"Station: {station.alarm}", ALARM)
     for watch in watches if station else ():
         view, breaches = watch.view, watch.breaches()
-        name = f"{view.label}: " * (len(watches) > 1)
+        name = f"{short(view.label)}: " * (len(watches) > 1)
         if view.flight.link.ended:
             continue
         if not view.flight.link.downlink:
@@ -59,9 +60,11 @@ def alarm_lines(watches: Sequence[Watch], station: Overview | None) -> Iterator[
 
 
 def craft_lines(watches: Sequence[Watch], chosen: Watch | None, station: Overview | None) -> Iterator[Text]:
-    width = min(max((len(watch.view.label) for watch in watches), default=0), 30) + 2
+    width = max((len(short(watch.view.label, 18)) for watch in watches), default=0) + 2
     for watch in watches:
-        name = plain(f"{'>' if watch is chosen else ' '} {watch.view.label}", "bold" if watch is chosen else "")
+        name = plain(
+            f"{'>' if watch is chosen else ' '} {short(watch.view.label, 18)}", "bold" if watch is chosen else ""
+        )
         mode, armed = _state(watch)
         yield Text(" ").join([fitted(name, width), fitted(mode, 9), fitted(armed, 8), *_links(watch, station)])
 
@@ -71,7 +74,7 @@ def _state(watch: Watch) -> list[Text]:
     if watch.view.is_stale("executive"):
         return [plain(f"{mode}?", QUIET), plain(f"{armed}?", QUIET)]
     return [
-        plain(f" {mode.upper()} ", "bold reverse " + {"safe": "yellow", "standby": "default"}.get(mode, GOOD)),
+        plain(f" {mode.upper()} ", "black on " + {"safe": "yellow", "standby": "white"}.get(mode, GOOD)),
         plain("ARMED", "bold magenta") if armed == "armed" else plain(armed, QUIET),
     ]
 
