@@ -80,10 +80,11 @@ def flood(report: Report, archive: Path) -> None:
         radio.close()
     with Archive(archive) as stored:
         lost_bytes = sum(map(len, packets)) - sum(map(len, stored.packets(1)))
+    growth_mb = statistics.median(memory_mb[5:]) - statistics.median(memory_mb[:5])  # it swings with what is in transit
     report.add("Decoded and archived", len(packets) / took_s, "packets/s", least=30_000)
     report.add("Bytes and cycles lost", lost_bytes + cycles - len(load(archive).cycles), "", most=0)
     report.add("Station's memory at the end", memory_mb[-1], "MB")
-    report.add("Its growth over the last 700,000", memory_mb[-1] - memory_mb[2], "MB", most=10)
+    report.add("Its median, second half less first", growth_mb, "MB", most=10)
 
 
 def commands(report: Report, archive: Path) -> None:

@@ -28,7 +28,7 @@ _OVERVIEW_EVERY_S = 0.25
 _FORGET_CLIENT_S = 10.0
 _RECENT_RECORDS = 200
 _HISTORY_BYTES = 2 * 2**20  # of the archive that one answer reads, so that the loop stays prompt
-_MOST_DISPLAY_BYTES = 256 * 2**10  # in one update; of a long backlog, clients get the end
+_MOST_DISPLAY_BYTES = 64 * 2**10  # in one update; of a long backlog, clients get the end
 
 Incoming = Hello | Telemetry | Watch | Describe | Order | Recall
 
