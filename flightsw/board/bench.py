@@ -1,12 +1,19 @@
 """What every bench has: a Pico's pins, and perhaps a UART."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 from msgspec import Meta
 
+from firmware.protocol import TESTBEDS
+from flightsw.core import catalog
 from flightsw.core.params import Params, about
-from flightsw.errors import BadValue
+from flightsw.core.validate import validate
+from flightsw.errors import BadValue, InputError, choose
+from flightsw.files import read_toml
+
+BENCH_FORMAT = 1
 
 Pin = Annotated[int, Meta(ge=0, le=28)]
 PinPair = tuple[Pin, Pin]
@@ -50,3 +57,30 @@ class BenchParams(Params):
             "uart": self.uart_pins and [_UART_OF_TX[self.uart_pins[0]], *self.uart_pins, self.baud],
             "i2c": [self.i2c_pins[0] // 2 % 2, *self.i2c_pins],
         }
+
+
+def testbed_named(name: str) -> str:
+    built = [kind.kind for kind in catalog.built_in("flightsw") if kind.role == "board" and kind.kind in TESTBEDS]
+    return choose(name, built, "testbed")
+
+
+def read_bench(testbed: str, path: Path | None) -> BenchParams:
+    """A bench file holds the keys of a scenario's [board]. With no file, the testbed's standard wiring."""
+    kind = catalog.find(testbed, "board", ("flightsw",)).Params
+    assert issubclass(kind, BenchParams)
+    if path is None:
+        return validate(kind, {})
+    table = read_toml(path)
+    try:
+        version = table.pop("format", None)
+        if version is None:
+            raise BadValue("format", f"is missing. A bench file starts with: format = {BENCH_FORMAT}")
+        if type(version) is not int or version != BENCH_FORMAT:
+            raise BadValue("format", f"is {version!r}, and this loopsat reads format {BENCH_FORMAT}.")
+        if "board" in table:
+            raise BadValue("board", "a bench file holds the keys of [board] with no heading above them.")
+        if str(named := table.pop("type", testbed)).lower() != testbed:
+            raise BadValue("type", f"is {named!r}, but the testbed is {testbed}.")
+        return validate(kind, table)
+    except BadValue as error:
+        raise InputError(f"{path}: {error}") from None

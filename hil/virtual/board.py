@@ -4,9 +4,8 @@ import contextlib
 import tempfile
 from pathlib import Path
 
-from flightsw.board.image import image_of
 from flightsw.errors import Aborted
-from hil.virtual.interpreter import Pico, Terminal
+from hil.virtual.interpreter import Pico, Terminal, unpack_image
 from hil.virtual.rig import Rig
 
 
@@ -18,9 +17,7 @@ class VirtualBoard(contextlib.ExitStack):
     def __enter__(self) -> "VirtualBoard":
         with contextlib.ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="loopsat-")))
-            for name, content in image_of(self.rig.bench).items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(content)
+            unpack_image(self.rig.bench, folder)
             usb, uart = cleanup.enter_context(Terminal()), cleanup.enter_context(Terminal())
             self.port = usb.path
             self._pico = cleanup.enter_context(Pico(self.rig, folder, usb.master, uart.master))

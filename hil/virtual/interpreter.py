@@ -1,6 +1,7 @@
 """The process that stands for a Pico, and the host's end of its wires."""
 
 import contextlib
+import fcntl
 import importlib.util
 import json
 import os
@@ -9,12 +10,15 @@ import struct
 import subprocess
 import sys
 import tempfile
+import termios
 import tty
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from flightsw.board.bench import BenchParams
+from flightsw.board.image import image_of
 from hil.virtual.pico import wires
 from hil.virtual.rig import Change, Rig
 
@@ -35,6 +39,12 @@ def micropython() -> list[str] | None:
     return [found] if found else None
 
 
+def unpack_image(bench: BenchParams, folder: Path) -> None:
+    for name, content in image_of(bench).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
 class Terminal(contextlib.ExitStack):
     """A pseudo-terminal. To a program that opens `path`, it is a serial port."""
 
@@ -48,13 +58,19 @@ class Terminal(contextlib.ExitStack):
 
 
 class Pico(contextlib.ExitStack):
-    """One life of the interpreter, from power-on to reset."""
+    """One life of the interpreter, from power-on to reset.
+
+    With the setting `real_time`, the rig never waits for it, and `usb` is its console: Ctrl-C there interrupts it.
+    """
 
     def __init__(
         self, rig: Rig, folder: Path, usb: int, uart: int, script: Sequence[str] = (str(POWER_ON),), **settings: Any
     ) -> None:
         super().__init__()
+        real_time = bool(settings.get("real_time"))
         self.duties = [0] * 128
+        self.on_change: Callable[[int, int], None] = lambda pin, duty: None
+        self.missed_changes = False
         self.watchdog_ms = 0
         self.fed = self.wants_reset = False
         their_input, self._to_pico = os.pipe()
@@ -62,6 +78,7 @@ class Pico(contextlib.ExitStack):
         self.callback(os.close, self._to_pico)
         self.callback(os.close, self._from_pico)
         os.set_blocking(self._from_pico, False)
+        os.set_blocking(self._to_pico, not real_time)
         self._errors = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self.tell(rig.levels(), rig.time_s)
         settings |= {"wires": [their_input, their_output], "uart": uart, "chips": rig.chips}
@@ -72,14 +89,19 @@ class Pico(contextlib.ExitStack):
             env={**os.environ, "HOME": str(folder), "MICROPYPATH": str(POWER_ON.parent)},
             stdin=usb,
             stdout=usb,
-            stderr=self._errors,
+            stderr=usb if real_time else self._errors,
             pass_fds=(their_input, their_output, uart),
             start_new_session=True,  # Ctrl-C is for the host, which then stops the board in good order
+            preexec_fn=(lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0)) if real_time else None,
         )
         self.callback(self.process.wait)
         self.callback(self.process.kill)
         os.close(their_input)
         os.close(their_output)
+
+    def fileno(self) -> int:
+        """Readable when there is something to `listen` to."""
+        return self._from_pico
 
     def has_exited(self) -> bool:
         return self.process.poll() is not None
@@ -98,10 +120,12 @@ class Pico(contextlib.ExitStack):
         ):
             records.extend(((_START_US + round(time_s * 1e6)) % wires.TICKS_PERIOD, wire, value))
         data = records.tobytes()
-        with contextlib.suppress(BrokenPipeError):
+        self.missed_changes = True
+        with contextlib.suppress(BrokenPipeError, BlockingIOError):
             # A pipe takes this many whole records at once, so the reader never sees part of one.
             for start in range(0, len(data), 504):
                 os.write(self._to_pico, data[start : start + 504])
+            self.missed_changes = False
 
     def listen(self) -> None:
         """Take in what the firmware has done to its pins and watchdog."""
@@ -111,5 +135,6 @@ class Pico(contextlib.ExitStack):
                     self.watchdog_ms, self.fed = value, True
                 elif wire == wires.RESET:
                     self.wants_reset = True
-                else:
+                elif value != self.duties[wire]:
                     self.duties[wire] = value
+                    self.on_change(wire, value)

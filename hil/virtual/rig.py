@@ -4,11 +4,13 @@ import importlib
 from collections.abc import Sequence
 from typing import Any
 
-from flightsw.errors import Aborted
+from flightsw.board.attach import attach_board
+from flightsw.errors import Aborted, BadValue
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.schema import Table
 from flightsw.stack import Stack
 from hil.core.world import PACKAGES, simulated
+from hil.library import LIBRARY
 
 Change = tuple[float, int, int]  # when (s), which wire, its new value
 
@@ -70,3 +72,18 @@ def rig_for(testbed: str) -> Any:
     """Each testbed's rig is the one class in its subject's `rig` module."""
     module = importlib.import_module(f"hil.{testbed}.rig")
     return next(kind for kind in Rig.__subclasses__() if kind.__module__ == module.__name__)
+
+
+def load_rig(testbed: str, source: str | None) -> Rig:
+    """From a scenario whose [plant] is the truth, and whose [board] says where each wire really goes."""
+    scenario = LIBRARY.load(source or f"{testbed}/_rig")
+    craft = scenario.craft[0]
+    try:
+        builder = Builder(scenario, craft, PACKAGES)
+        board = attach_board(builder)[0]
+        if board.kind != testbed:
+            raise BadValue("board.type", f"is {board.kind!r}, but the testbed is {testbed}.")
+        rig: Rig = rig_for(testbed)(builder, board.params)
+    except BadValue as error:
+        raise scenario.blame(error, craft) from None
+    return rig
