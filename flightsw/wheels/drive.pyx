@@ -1,6 +1,9 @@
 """From a wheel's torque to its motor's voltage."""
 
+import itertools
 from typing import Annotated
+
+import numpy as np
 
 from libc.math cimport fabs, tanh
 from libcpp.vector cimport vector
@@ -8,9 +11,11 @@ from libcpp.vector cimport vector
 from flightsw.core.algebra cimport clip, sign
 from flightsw.core.block cimport Block, Port
 
-from flightsw.core.params import NonNegative, Params, Positive, each
-from flightsw.wheels.params import EachNonNegative, EachPositive, KnownAxes, known, unit_axes
-from flightsw.wheels.signals import WHEEL_DRIVEN, WHEEL_SPEED, WHEEL_TORQUE, WHEEL_VOLTAGE
+from flightsw.core.declare import Signal
+from flightsw.core.params import NonNegative, Params, Positive, about, each
+from flightsw.errors import BadValue
+from flightsw.wheels.params import EachNonNegative, EachPositive, KnownAxes, KnownSpinInertia, known, unit_axes
+from flightsw.wheels.signals import WHEEL_ANGLE, WHEEL_DRIVEN, WHEEL_SPEED, WHEEL_TORQUE, WHEEL_VOLTAGE
 
 
 cdef double AT_REST = 1.0  # rad/s: slower than this, a tachometer cannot tell the direction in time
@@ -75,3 +80,118 @@ cdef class VoltageDrive(Block):
         cdef double volts = constant * speed + self.resistance[wheel] / constant * (torque + friction)
         self.voltage.data[wheel] = clip(volts + self.dead_zone[wheel] * sign(volts), self.max_voltage)
         self.driven.data[wheel] = 1
+
+
+class SpeedLoopParams(VoltageDriveParams):
+    spin_inertia_kg_m2: KnownSpinInertia
+    bandwidth_rad_s: Annotated[Positive, about("Of each wheel's loop. Keep it below half the rate in hertz.")] = 15.0
+    bias_rad_s: Annotated[NonNegative, about("The slowest wheel idles at this. It takes a redundant wheel.")] = 0.0
+    bias_time_s: Annotated[Positive, about("The time constant with which the wheels reach their bias.")] = 2.0
+    max_speed_rad_s: Annotated[EachPositive | None, known("No wheel is asked for more.", "max_speed_rad_s")] = None
+
+    def check(self):
+        idle_speeds(self)
+
+
+def null_projector(params):
+    """Takes wheel speeds to their part that holds no momentum."""
+    axes = unit_axes(params.axes)
+    momentum = axes.T * each(params, "spin_inertia_kg_m2", len(axes))
+    return np.eye(len(axes)) - np.linalg.pinv(momentum, 1e-10) @ momentum
+
+
+def idle_speeds(params):
+    """Speeds that hold no momentum: of all patterns of signs, the one whose projection is the most even."""
+    projector = null_projector(params)
+    if not params.bias_rad_s:
+        return np.zeros(len(projector))
+    if len(projector) > 12:
+        raise BadValue("bias_rad_s", "works for up to 12 wheels.")
+    patterns = np.array([(1, *signs) for signs in itertools.product((1, -1), repeat=len(projector) - 1)]) @ projector
+    slowest = np.abs(patterns).min(axis=1)
+    if slowest.max() < 0.01:
+        raise BadValue("bias_rad_s", "must be 0 with these axes: the wheels cannot all spin without turning the body.")
+    return params.bias_rad_s / slowest.max() * patterns[slowest.argmax()]
+
+
+cdef struct Loop:
+    double inertia, max_speed, idle_speed
+    double angle, lag  # as last measured, and how far that is behind the reference
+    double due  # the reference's turn since that measurement
+    double acceleration
+
+
+cdef class SpeedLoop(VoltageDrive):
+    """Each wheel follows a reference speed, which integrates its torque and is drawn to a bias in the null space.
+
+    reference' = torque / J + (idle - N reference) / T. The motor model is fed forward, and what it gets wrong is left
+    to a PI loop whose zero cancels the motor's pole: torque = bandwidth (J speed error + (K^2 / R + viscous) lag).
+    The integral, lag, comes from the tachometer's angle, so errors of the measured speed do not add up in it.
+    """
+
+    cdef public Port angle, reference
+    cdef vector[Loop] loops
+    cdef vector[vector[double]] projector
+    cdef double bandwidth, bias_rate
+    cdef bint started
+
+    kind = "speed-loop"
+    default = False
+    Params = SpeedLoopParams
+    inputs = VoltageDrive.inputs | {"angle": WHEEL_ANGLE}
+    outputs = VoltageDrive.outputs | {
+        "reference": Signal("control.wheel_speed", "rad/s", "wheels", "The speed that each wheel's loop follows.")
+    }
+
+    def configure(self, params):
+        if params.bandwidth_rad_s * self.dt > 1:
+            raise BadValue("bandwidth_rad_s", f"is unstable at {1 / self.dt:g} Hz. Try {0.3 / self.dt:.3g}.")
+        super().configure(params)
+        count = self.constant.size()
+        self.bandwidth, self.bias_rate = params.bandwidth_rad_s, 1 / max(params.bias_time_s, self.dt)
+        self.projector = null_projector(params).tolist()
+        self.loops.resize(count)
+        for wheel, idle_speed in enumerate(idle_speeds(params)):
+            self.loops[wheel].idle_speed = idle_speed
+            self.loops[wheel].inertia = each(params, "spin_inertia_kg_m2", count)[wheel]
+            self.loops[wheel].max_speed = each(params, "max_speed_rad_s", count)[wheel] or np.inf
+
+    def reset(self):
+        self.started = False
+
+    cdef void step(self) noexcept nogil:
+        cdef int wheel, other
+        cdef double surplus
+        for wheel in range(self.voltage.size):
+            self.advance(wheel)
+        self.started = True
+        for wheel in range(self.voltage.size):
+            surplus = -self.loops[wheel].idle_speed
+            for other in range(self.voltage.size):
+                surplus += self.projector[wheel][other] * self.reference.data[other]
+            self.follow(wheel, self.torque.data[wheel] / self.loops[wheel].inertia - self.bias_rate * surplus)
+
+    cdef void advance(self, int wheel) noexcept nogil:
+        """Bring the reference up to now. A wheel that has just been taken over, or cannot keep up, sets it instead."""
+        cdef Loop* loop = &self.loops[wheel]
+        cdef double before = self.reference.data[wheel]
+        if not self.started or fabs(self.voltage.data[wheel]) >= self.max_voltage:
+            self.reference.data[wheel], loop.lag = clip(self.speed.data[wheel], loop.max_speed), 0
+        else:
+            self.reference.data[wheel] = before + self.dt * loop.acceleration
+            loop.due += self.dt * (before + self.reference.data[wheel]) / 2
+            if not self.angle.valid():
+                return
+            loop.lag += loop.due - (self.angle.data[wheel] - loop.angle)
+        loop.angle, loop.due = self.angle.data[wheel], 0
+
+    cdef void follow(self, int wheel, double acceleration) noexcept nogil:
+        cdef Loop* loop = &self.loops[wheel]
+        cdef double reference = self.reference.data[wheel]
+        cdef double damping = self.constant[wheel] ** 2 / self.resistance[wheel] + self.viscous[wheel]
+        cdef double error = reference - self.speed.data[wheel] if self.speed.valid() else 0
+        loop.acceleration = (clip(reference + self.dt * acceleration, loop.max_speed) - reference) / self.dt
+        cdef double midway = reference + self.dt / 2 * loop.acceleration
+        cdef double correction = self.bandwidth * (loop.inertia * error + damping * loop.lag)
+        cdef double direction = tanh(midway / self.smoothing) if self.smoothing > 0 else sign(midway)
+        self.apply(wheel, midway, loop.inertia * loop.acceleration + correction, direction)

@@ -19,3 +19,4 @@ EDGE_TIME = Signal("raw.edge_time", "s", "wheels", "When the last edge came, by 
 EDGE_AGE = Signal("raw.edge_age", "s", "wheels", "The time since the last edge.")
 MEASURED_SPEED = TRUE_WHEEL_SPEED.at("device")
 MEASURED_ANGLE = Signal("device.wheel_angle", "rad", "wheels", "Wheel angle since the start.")
+WHEEL_ANGLE = MEASURED_ANGLE.at("estimate")

@@ -73,6 +73,13 @@ class Disturbance(Params):
     rate_gain_s2: Annotated[NonNegative, about("Growth with the rate, which is relative to `frame`.")] = 0.0
 
 
+class Bearing(Params):
+    """An air bearing, which takes every torque but that about its axis."""
+
+    axis: Annotated[Vector, about("In the body.", check=has_direction)]
+    drag_n_m_s: Annotated[NonNegative, about("Torque against the turn, per unit of rate.")] = 0.0
+
+
 class RigidBodyParams(Params):
     inertia_kg_m2: Annotated[Matrix, about("About the centre of mass, with the wheels locked.", check=is_inertia)]
     attitude: Annotated[Quaternion, about("At the start, scalar first, body to frame.", check=has_direction)] = IDENTITY
@@ -81,6 +88,7 @@ class RigidBodyParams(Params):
     wheels: Annotated[IdealWheels | MotorWheels | MeasuredWheels | None, about("Reaction wheels.")] = None
     orbit: Annotated[OrbitParams | None, about("An orbit, and with it the gravity-gradient torque.")] = None
     disturbance: Annotated[Disturbance | None, about("A test torque.")] = None
+    bearing: Annotated[Bearing | None, about("Holds the body to one axis, as on a turntable.")] = None
     allow_unphysical_inertia: Annotated[bool, about("Accept moments that break the triangle inequality.")] = False
 
     def check(self) -> None:
@@ -95,6 +103,12 @@ class RigidBodyParams(Params):
             self.orbit and np.cross(self.orbit.position_m, self.orbit.velocity_m_s).any()
         ):
             raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
+        if self.bearing:
+            if self.orbit:
+                raise BadValue("bearing", "stands on the ground, so it cannot go with [plant.orbit].")
+            across = np.linalg.norm(np.cross(self.rate_rad_s, self.bearing.axis))
+            if across > 1e-6 * abs(np.dot(self.rate_rad_s, self.bearing.axis)):
+                raise BadValue("rate_rad_s", "must be along bearing.axis.")
         if self.wheels:
             axes = unit_axes(self.wheels.axes)
             spinning = axes.T * each(self.wheels, "spin_inertia_kg_m2", len(axes)) @ axes

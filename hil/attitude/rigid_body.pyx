@@ -43,7 +43,7 @@ cdef class RigidBody(Plant):
 
     (I - sum J g g') rate' = torque - rate x H - sum u g,  speed' = u / J - g . rate',  H = I rate + sum J speed g.
     The sums in the first equation leave out locked wheels. Whatever stops a wheel is an impulse between it and the
-    body, so the total momentum is kept.
+    body, so the total momentum is kept. On a bearing, only the first equation's part along the axis holds.
     """
 
     cdef public Port attitude, rate, wheel_speed, wheel_angle, position, velocity
@@ -54,9 +54,9 @@ cdef class RigidBody(Plant):
     cdef int count, orbit_at
     cdef Drive drive
     cdef Gravity gravity
-    cdef bint disturbed, in_orbit_frame
-    cdef Vec3 amplitude, frequency, phase
-    cdef double rate_gain
+    cdef bint disturbed, in_orbit_frame, on_bearing
+    cdef Vec3 amplitude, frequency, phase, bearing_axis
+    cdef double rate_gain, bearing_drag
     cdef Vec3 held_torque  # of ideal wheels on the body, constant for a step
 
     kind = "rigid-body"
@@ -99,6 +99,9 @@ cdef class RigidBody(Plant):
             self.frequency = as_vec3(params.disturbance.frequency_rad_s)
             self.phase = as_vec3(params.disturbance.phase_rad)
             self.rate_gain = params.disturbance.rate_gain_s2
+        self.on_bearing = params.bearing is not None
+        if self.on_bearing:
+            self.bearing_axis, self.bearing_drag = unit(as_vec3(params.bearing.axis)), params.bearing.drag_n_m_s
         if params.wheels:
             self.mount(params.wheels)
         self.orbit_at = SPEEDS + self.count * (2 if self.drive == MOTOR else 1)
@@ -157,6 +160,8 @@ cdef class RigidBody(Plant):
                 slope[SPEEDS + count + i] = state[SPEEDS + i]
         if self.gravity is not None or self.disturbed:
             torque = torque + self.surroundings(time, state, slope)
+        if self.on_bearing:
+            torque = torque - self.bearing_drag * rate
         cdef Vec3 acceleration = self.compliance * (torque - cross(rate, self.inertia * rate + stored))
         store(slope, load_quat(state) * Quat(0, 0.5 * rate))
         store(slope + RATE, acceleration)
@@ -272,7 +277,8 @@ cdef class RigidBody(Plant):
         for i in range(self.count):
             if not self.wheels[i].locked:
                 inertia = inertia - outer(self.wheels[i].inertia * self.axes[i], self.axes[i])
-        self.compliance = inverse(inertia)
+        cdef Vec3 axis = self.bearing_axis
+        self.compliance = outer(axis / dot(axis, inertia * axis), axis) if self.on_bearing else inverse(inertia)
 
     cdef void publish(self) noexcept nogil:
         cdef int i
