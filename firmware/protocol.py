@@ -11,13 +11,15 @@ VERSION = 1
 TESTBEDS = ("wheels", "airbed", "selector")
 
 # Kinds, with the fields of the request -> those of the reply. HELLO's first two never change, whatever the version.
-HELLO = 1  # -> VERSION, testbed, 1 under MicroPython, its version (3 fields), then the testbed's description. Disarms.
+# It disarms. Its "just booted" is 1 until a host that has said hello takes a sample.
+HELLO = 1  # -> VERSION, testbed, 1 under MicroPython, its version (3 fields), just booted, the testbed's description
 SAMPLE = 2  # -> state, stamp, microseconds, frames refused, then the testbed's measurements
 ARM = 3  # stamp -> state
 DRIVE = 4  # stamp, then the testbed's outputs -> state
 DISARM = 5  # -> state
+IMAGE = 6  # -> fingerprints of the firmware and of the bench that the board was flashed with
 REPLY = 0x80
-HELLO_FIELDS = 6
+HELLO_FIELDS = 7
 SAMPLE_FIELDS = 4
 
 # States

@@ -19,7 +19,7 @@ def build(bench_file: str = "bench.json") -> Loop:
         unit, tx, rx, baud = bench["uart"]
         uart = machine.UART(unit, baud, tx=machine.Pin(tx), rx=machine.Pin(rx), txbuf=512, rxbuf=512)
         links.append(Link(uart, uart))
-    return Loop(testbed, links)
+    return Loop(testbed, links, bench["image"])
 
 
 def start() -> None:

@@ -19,7 +19,7 @@ _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 class WheelRig(Rig):
     def __init__(self, builder: Builder, bench: WheelBench) -> None:
         plant = builder.params.plant
-        wheels = _motor_wheels(builder)
+        wheels = motor_wheels(builder)
         if wheels.count > len(bench.motor_pins):
             raise BadValue("board.motor_pins", f"has {len(bench.motor_pins)} pairs, for {wheels.count} wheels.")
         sensors = {"tachometer": {"type": "tachometer", "counts_per_turn": bench.counts_per_turn}}
@@ -35,7 +35,7 @@ class WheelRig(Rig):
     @classmethod
     def remainder(cls, builder: Builder, bench: WheelBench) -> Table | None:
         """The body turns as the measured wheels make it, unless it is real too."""
-        wheels = _motor_wheels(builder)
+        wheels = motor_wheels(builder)
         measured = {"type": "measured", "axes": wheels.axes, "spin_inertia_kg_m2": wheels.spin_inertia_kg_m2}
         return None if bench.gyro else {**builder.params.plant, "wheels": measured}
 
@@ -75,7 +75,7 @@ class WheelRig(Rig):
         return [(self.time_s, wires.GYRO + axis, round(math.degrees(rate) * 1000)) for axis, rate in enumerate(rates)]
 
 
-def _motor_wheels(builder: Builder) -> MotorWheels:
+def motor_wheels(builder: Builder) -> MotorWheels:
     if str(lookup(builder.table, "plant.wheels.type")).lower() != "dc-motor":
         raise BadValue("plant.wheels.type", 'must be "dc-motor" for the wheels to be on a board.')
     params = builder.validated(RigidBodyParams, "plant", {k: v for k, v in builder.params.plant.items() if k != "type"})
