@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -18,7 +19,7 @@ _MOST_POINTS = 4000
 _MOST_LEGEND_ENTRIES = 12
 _MOST_EVENTS = 12
 _EVENT_COLOURS = {"warning": "darkorange", "error": "crimson", "critical": "crimson"}
-_STYLE = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}
+_STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}
 
 
 def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
