@@ -10,12 +10,14 @@ _GYRO_CONFIG = 0x1B
 _GYRO_OUT = 0x43
 _POWER = 0x6B
 _WHO_AM_I = 0x75
+_ASLEEP = 0x40
 
 
 class Gyro:
     def __init__(self, bus: machine.I2C) -> None:
         self._bus = bus
         self._reading = bytearray(6)
+        self._power = bytearray(1)
         self.present = False
 
     def start(self) -> None:
@@ -36,7 +38,10 @@ class Gyro:
             return
         try:
             self._bus.readfrom_mem_into(_ADDRESS, _GYRO_OUT, self._reading)
+            self._bus.readfrom_mem_into(_ADDRESS, _POWER, self._power)
         except OSError:
+            return
+        if self._power[0] & _ASLEEP:  # a dip in its supply has reset it: it still answers, but measures nothing
             return
         fields[at] = 1
         for axis in range(3):

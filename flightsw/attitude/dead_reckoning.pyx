@@ -10,9 +10,10 @@ from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude.params import IDENTITY, Quaternion, has_direction
 from flightsw.attitude.signals import ATTITUDE, RATE
-from flightsw.core.declare import XYZ, Event, Signal
+from flightsw.core.declare import XYZ, Command, Event, Signal
 from flightsw.core.params import Params, Positive, Vector, about
 from flightsw.craft import ARMED
+from flightsw.errors import BadValue
 from flightsw.wheels.signals import WHEEL_SPEED
 
 cdef double SETTLING_S = 0.1  # a gyro that has just been woken reads wrong: an MPU-6050 for 30 ms
@@ -69,6 +70,7 @@ cdef class DeadReckoning(Block):
         Event("not-calibrated", "critical", "Armed before the gyro was calibrated: start in standby"),
         Event("gyro-silent", "critical", "No gyro reading for {value:.2f} s: any turn meanwhile is lost"),
     )
+    commands = (Command("calibrate", "Measure the gyro's bias again, and count the attitude from here."),)
 
     def configure(self, params):
         self.duration, self.max_gap = params.calibration_s, params.max_gap_s
@@ -79,9 +81,15 @@ cdef class DeadReckoning(Block):
 
     def reset(self):
         self.attitude.set_quat(as_quat(self.params.attitude))
+        self.rate.set(Vec3())
         self.calibrated.put(0)
         self.samples = self.silent_for = 0
         self.warned = False
+
+    def calibrate(self):
+        if self.armed.get():
+            raise BadValue("", "the wheels must rest for this: disarm first.")
+        self.reset()
 
     def inhibit(self):
         if self.silent_for > self.max_gap:
@@ -98,7 +106,7 @@ cdef class DeadReckoning(Block):
         elif self.armed.get():
             self.emit(ARMED_EARLY, 0)
         elif self.gyro.valid() and self.now() >= SETTLING_S:
-            self.calibrate(self.gyro.vec3())
+            self.average(self.gyro.vec3())
 
     cdef void integrate(self) noexcept nogil:
         cdef Vec3 rate
@@ -112,7 +120,7 @@ cdef class DeadReckoning(Block):
             self.attitude.set_quat(unit(attitude * about_axis(unit(turn), norm(turn))))
         self.rate.set(rate)
 
-    cdef void calibrate(self, Vec3 reading) noexcept nogil:
+    cdef void average(self, Vec3 reading) noexcept nogil:
         cdef int wheel
         for wheel in range(self.wheel_speed.size):
             if fabs(self.wheel_speed.data[wheel]) > WHEEL_AT_REST:
