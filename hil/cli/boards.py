@@ -1,9 +1,10 @@
 """The verbs that prepare a board, and that stand in for one."""
 
 import contextlib
+import shlex
 import signal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 from typer import Argument, Option
 
@@ -13,6 +14,25 @@ Testbed = Annotated[str, Argument(metavar="TESTBED", help="Which testbed, such a
 Bench = Annotated[
     Path | None, Option("--bench", metavar="FILE", help="Pins and limits, in TOML. The standard ones if left out.")
 ]
+
+
+def flash(
+    testbed: Testbed,
+    port: Annotated[
+        str | None, Option("--port", metavar="PORT", help="A device or pyserial URL. The one Pico on USB if left out.")
+    ] = None,
+    bench: Bench = None,
+) -> None:
+    """Install a testbed's firmware on a Pico that has MicroPython."""
+    from flightsw.board import flash
+    from flightsw.board.bench import read_bench, testbed_named
+
+    testbed = testbed_named(testbed)
+    settings = read_bench(testbed, bench)
+    port = port or flash.find_port()
+    print(f"Flashing {testbed} on {port}, with {bench or 'the standard wiring'}.")
+    hello = flash.flash(settings, port, print)
+    print(f"The board runs {hello.testbed} under {hello.interpreter}, disarmed.")
 
 
 def board(
@@ -25,11 +45,12 @@ def board(
     bench: Bench = None,
     uart: Annotated[Path | None, Option("--uart", metavar="PATH", help="Where its UART appears.")] = None,
     trace: Annotated[
-        Path | None, Option("--trace", metavar="FILE", help="Log each change of an output pin to a new CSV file.")
+        Path | None, Option("--trace", metavar="FILE", help="Add each change of an output pin to a CSV file.")
     ] = None,
 ) -> None:
     """Run a blank virtual Pico and its rig on a serial port, in real time, until stopped."""
     from flightsw.board.bench import read_bench, testbed_named
+    from hil.virtual.interpreter import micropython
     from hil.virtual.real_time import RealTimeBoard
     from hil.virtual.rig import load_rig
 
@@ -37,18 +58,30 @@ def board(
     if bench and not flashed:
         raise InputError("--bench: a blank board has none. Add --flashed, or give it to loopsat flash.")
     installed = read_bench(testbed, bench) if flashed else None
+    if uart and uart.absolute() == link.absolute():
+        raise InputError("--uart: must be another path than --link.")
     hardware = load_rig(testbed, rig)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: stops.append(number))
     with contextlib.ExitStack() as cleanup:
-        log = None
-        if trace:
-            log = cleanup.enter_context(trace.open("x"))
-            print("monotonic_s,pin,duty_u16", file=log, flush=True)
+        log = cleanup.enter_context(_open_trace(trace)) if trace else None
         virtual = cleanup.enter_context(RealTimeBoard(hardware, link, uart, installed, log))
         signal.signal(signal.SIGUSR1, lambda *_: virtual.cycle_power())
         signal.signal(signal.SIGUSR2, lambda *_: virtual.hang())
-        print(f"A virtual Pico with the {testbed} rig is ready on {link}. Ctrl-C stops it.", flush=True)
+        kind = f"{'flashed' if flashed else 'blank'} virtual Pico ({'MicroPython' if micropython() else 'CPython'})"
+        print(f"A {kind} with the {testbed} rig is ready on {link}. Ctrl-C stops it.")
+        if not flashed:
+            print(f"Next, in another terminal: loopsat flash {testbed} --port {shlex.quote(str(link))}")
         while not stops:
             virtual.step()
+
+
+def _open_trace(path: Path) -> TextIO:
+    try:
+        file = path.open("a")
+        if not path.stat().st_size:
+            print("monotonic_s,pin,duty_u16", file=file, flush=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    return file

@@ -4,20 +4,23 @@ import contextlib
 import tempfile
 from pathlib import Path
 
+from flightsw.board.bench import BenchParams
 from flightsw.errors import Aborted
 from hil.virtual.interpreter import Pico, Terminal, unpack_image
 from hil.virtual.rig import Rig
 
 
 class VirtualBoard(contextlib.ExitStack):
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, flashed: BenchParams | None = None) -> None:
+        """`flashed` is what the firmware is told of the wiring, where that is not the truth."""
         super().__init__()
         self.rig = rig
+        self._flashed = flashed or rig.bench
 
     def __enter__(self) -> "VirtualBoard":
         with contextlib.ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="loopsat-")))
-            unpack_image(self.rig.bench, folder)
+            unpack_image(self._flashed, folder)
             usb, uart = cleanup.enter_context(Terminal()), cleanup.enter_context(Terminal())
             self.port = usb.path
             self._pico = cleanup.enter_context(Pico(self.rig, folder, usb.master, uart.master))

@@ -39,10 +39,12 @@ def micropython() -> list[str] | None:
     return [found] if found else None
 
 
-def unpack_image(bench: BenchParams, folder: Path) -> None:
-    for name, content in image_of(bench).items():
+def unpack_image(bench: BenchParams, folder: Path) -> list[str]:
+    image = image_of(bench)
+    for name, content in image.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
+    return list(image)
 
 
 class Terminal(contextlib.ExitStack):
@@ -72,7 +74,7 @@ class Pico(contextlib.ExitStack):
         self.on_change: Callable[[int, int], None] = lambda pin, duty: None
         self.missed_changes = False
         self.watchdog_ms = 0
-        self.fed = self.wants_reset = False
+        self.started = self.fed = self.wants_reset = False
         their_input, self._to_pico = os.pipe()
         self._from_pico, their_output = os.pipe()
         self.callback(os.close, self._to_pico)
@@ -83,10 +85,12 @@ class Pico(contextlib.ExitStack):
         self.tell(rig.levels(), rig.time_s)
         settings |= {"wires": [their_input, their_output], "uart": uart, "chips": rig.chips}
         command = [*found, "-X", f"heapsize={HEAP_BYTES}"] if (found := micropython()) else [sys.executable, "-B"]
+        # MicroPython dies of an argument longer than 255 bytes, so the settings travel in the environment.
+        variables = {"HOME": str(folder), "MICROPYPATH": str(POWER_ON.parent), "PICO": json.dumps(settings)}
         self.process = subprocess.Popen(
-            [*command, *script, json.dumps(settings)],
+            [*command, *script],
             cwd=folder,
-            env={**os.environ, "HOME": str(folder), "MICROPYPATH": str(POWER_ON.parent)},
+            env={**os.environ, **variables},
             stdin=usb,
             stdout=usb,
             stderr=usb if real_time else self._errors,
@@ -98,10 +102,6 @@ class Pico(contextlib.ExitStack):
         self.callback(self.process.kill)
         os.close(their_input)
         os.close(their_output)
-
-    def fileno(self) -> int:
-        """Readable when there is something to `listen` to."""
-        return self._from_pico
 
     def has_exited(self) -> bool:
         return self.process.poll() is not None
@@ -133,6 +133,8 @@ class Pico(contextlib.ExitStack):
             for _, wire, value in struct.iter_unpack("3i", os.read(self._from_pico, 12 * 5461)):
                 if wire == wires.WATCHDOG:
                     self.watchdog_ms, self.fed = value, True
+                elif wire == wires.STARTED:
+                    self.started = True
                 elif wire == wires.RESET:
                     self.wants_reset = True
                 elif value != self.duties[wire]:

@@ -1,4 +1,4 @@
-"""A virtual board in real time, on a serial port. Nothing that opens the port can tell that it is not a Pico."""
+"""A virtual board in real time, on a serial port: its flash, its prompt, its resets and its watchdog."""
 
 import contextlib
 import select
@@ -9,72 +9,116 @@ from pathlib import Path
 from typing import TextIO
 
 from flightsw.board.bench import BenchParams
-from hil.virtual import usb
-from hil.virtual.interpreter import Pico, unpack_image
+from flightsw.errors import Aborted, InputError
+from hil.virtual.interpreter import POWER_ON, Pico, micropython, unpack_image
 from hil.virtual.rig import Change, Rig
+from hil.virtual.usb import Console, Port
 
-_TICK_S = 0.005
+_START_UP = str(POWER_ON.with_name("start_up.py"))
+_TICK_S = 0.005  # the board's clock moves this often, and whenever bytes pass
+_MOST_LAG_S = 1.0  # after a longer stall, as when a laptop sleeps, the lost time is not made up
 
 
 class RealTimeBoard(contextlib.ExitStack):
+    """`flashed` is the bench that it starts with, if it is not blank. `trace` gets a line for each change of a pin."""
+
     def __init__(
         self, rig: Rig, link: Path, uart: Path | None, flashed: BenchParams | None, trace: TextIO | None
     ) -> None:
         super().__init__()
         self._rig, self._trace = rig, trace
-        self._cycle_power = False
+        self._has_prompt = micropython() is not None
+        if not self._has_prompt and not flashed:
+            raise InputError("a blank board needs MicroPython. Put `micropython` on PATH, or add --flashed.")
+        self._power_was_cut = False
+        self._unfed_s = 0.0
         with contextlib.ExitStack() as cleanup:
             self._folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="loopsat-")))
-            if flashed:
-                unpack_image(flashed, self._folder)
-            self._uart = cleanup.enter_context(usb.Port(uart))
-            self._usb = cleanup.enter_context(usb.Port(link))
+            self._first_files = unpack_image(flashed, self._folder) if flashed else []
+            self._uart = cleanup.enter_context(Port(uart))
+            self._usb = cleanup.enter_context(Port(link))
             self._life = cleanup.enter_context(contextlib.ExitStack())
             self._began = time.monotonic()
             self._boot()
+            while not self._pico.started:
+                self.step()
             self.push(cleanup.pop_all())
 
     def cycle_power(self) -> None:
-        self._cycle_power = True
+        self._power_was_cut = True
 
     def hang(self) -> None:
+        """The firmware stops where it is, and its pins stay as they are."""
         self._pico.process.send_signal(signal.SIGSTOP)
 
     def step(self) -> None:
-        pico = self._pico
-        ready = select.select([self._usb.master, self._console.master], [], [], _TICK_S)[0]
+        pico, console, usb = self._pico, self._console, self._usb
+        watched = [usb.master] * console.has_room + [console.master] * (not usb.unsent)
+        ready = select.select(watched, [], [], _TICK_S)[0]
         self._advance()
         pico.listen()
-        if self._usb.master in ready:
-            usb.write(self._console.master, usb.read(self._usb.master))
-        if self._console.master in ready:
-            usb.write(self._usb.master, usb.read(self._console.master))
+        if usb.master in ready:
+            console.typed += usb.receive()
+        if pico.started:
+            console.pass_on()
+        usb.send(console.output() if console.master in ready else b"")
         if pico.fed:
             pico.fed, self._unfed_s = False, 0.0
-        if self._cycle_power or pico.wants_reset or 0 < pico.watchdog_ms < 1000 * self._unfed_s:
-            for pin, duty in enumerate(pico.duties):
-                if duty:
-                    self._log(pin, 0)
+        if self._power_was_cut or pico.wants_reset or 0 < pico.watchdog_ms < 1000 * self._unfed_s:
+            self._power_was_cut = False
+            self._release_pins()
             self._boot()
+        elif not ready and pico.has_exited():
+            self._soft_reset()
 
-    def _boot(self) -> None:
+    def _boot(self, raw_repl: bool = False, main: bool = True) -> None:
         self._life.close()
-        self._cycle_power, self._unfed_s = False, 0.0
-        self._console = self._life.enter_context(usb.Console())
-        self._pico = self._life.enter_context(
-            Pico(self._rig, self._folder, self._console.slave, self._uart.master, real_time=True)
+        while self._uart.receive():
+            pass
+        self._console = self._life.enter_context(Console(raw_repl))
+        pico = Pico(
+            self._rig,
+            self._folder,
+            self._console.slave,
+            self._uart.master,
+            ["-i", _START_UP] if self._has_prompt else [_START_UP],
+            real_time=True,
+            first_files=self._first_files,
+            scripts=["boot.py", "main.py"] if main else ["boot.py"],
         )
-        self._pico.on_change = self._log
+        self._pico = self._life.enter_context(pico)
+        pico.on_change = self._log
+
+    def _soft_reset(self) -> None:
+        """The desktop interpreter exits where a Pico's starts afresh. The watchdog runs on through that."""
+        pico, console = self._pico, self._console
+        pico.listen()
+        last_words = console.output()
+        self._release_pins()
+        if not pico.started or not self._has_prompt:
+            lines = console.transcript_end.decode(errors="replace").strip().splitlines() or [pico.last_words()]
+            raise Aborted(f"the virtual board stopped: {lines[-1]}")
+        self._usb.send(last_words + b"MPY: soft reboot\r\n")
+        raw_repl = console.ended_in_raw_repl
+        self._boot(raw_repl, main=not raw_repl and pico.process.returncode != -signal.SIGINT)
+        self._console.typed, self._pico.watchdog_ms = console.typed, pico.watchdog_ms
 
     def _advance(self) -> None:
-        rig, pico = self._rig, self._pico
-        before_s, due_s = rig.time_s, time.monotonic() - self._began - rig.period_s
+        rig, pico, now = self._rig, self._pico, time.monotonic()
+        before_s = rig.time_s
+        self._began = max(self._began, now - before_s - _MOST_LAG_S - rig.period_s)
         changes: list[Change] = rig.levels() if pico.missed_changes else []
-        while rig.time_s <= due_s:
+        while rig.time_s + rig.period_s <= now - self._began:
             changes += rig.step(pico.duties)
         if rig.time_s > before_s:
             pico.tell(changes, rig.time_s)
-            self._unfed_s += min(rig.time_s - before_s, 4 * _TICK_S)
+            # A stall of this process is not the firmware's fault, so little of it counts against the watchdog.
+            self._unfed_s += min(rig.time_s - before_s, max(4 * _TICK_S, rig.period_s))
+
+    def _release_pins(self) -> None:
+        for pin, duty in enumerate(self._pico.duties):
+            if duty:
+                self._log(pin, 0)
 
     def _log(self, pin: int, duty: int) -> None:
         if self._trace:

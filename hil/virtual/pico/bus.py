@@ -10,6 +10,7 @@ import wires
 class Bus:
     def __init__(self) -> None:
         self.now_us = self.now_ms = 0
+        self.real_time = False
         self.levels = array("i", [0] * 128)
         self.handlers: list = [None] * 30
         self._record = array("i", [0, 0, 0])

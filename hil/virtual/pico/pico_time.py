@@ -25,6 +25,8 @@ def ticks_diff(later: int, earlier: int) -> int:
 
 def sleep_us(duration: int) -> None:
     BUS.catch_up()
+    if BUS.real_time:
+        BUS.take_batch()  # after a long time at the prompt, what was queued is old
     start = BUS.now_us
     while ticks_diff(BUS.now_us, start) < duration:
         BUS.take_batch()

@@ -1,4 +1,4 @@
-"""Turns a desktop interpreter into a Pico, and runs main.py. Its one argument is a JSON object of settings."""
+"""Turns a desktop interpreter into a Pico, and runs main.py. The variable PICO holds its settings, in JSON."""
 
 import json
 import os
@@ -34,6 +34,7 @@ class _Unbuffered:
 
 
 def power_on(settings: dict) -> None:
+    BUS.real_time = "real_time" in settings
     BUS.open(*settings["wires"])
     for name, pins in settings["chips"].items():
         pico_machine.CHIPS[chips.BY_NAME[name].address] = chips.BY_NAME[name](tuple(pins))
@@ -53,5 +54,5 @@ def run_main() -> None:
 
 
 if __name__ == "__main__":
-    power_on(json.loads(sys.argv[1]))
+    power_on(json.loads(os.getenv("PICO")))
     run_main()

@@ -6,6 +6,7 @@ A record is (microseconds, wire, value). Wires below 30 are pins: a level going 
 TICK = 100  # in: ends a batch. Its value is the millisecond clock.
 WATCHDOG = 101  # out: started or fed, with its timeout in ms; 0 stops it
 RESET = 102  # out
+STARTED = 103  # out: the interpreter is up, and about to run the board's own files
 GYRO = 110  # in, three wires: the turn rate about x, y and z, in thousandths of a degree a second
 FULL_DUTY = 65535
 TICKS_PERIOD = 1 << 30
