@@ -10,7 +10,7 @@ import typer
 
 from flightsw.errors import LoopsatError
 from flightsw.version import VERSION
-from hil.cli import boards, live, recordings, simulate
+from hil.cli import bench, boards, live, recordings, simulate
 
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": live.demo,
@@ -25,7 +25,10 @@ _VERBS: dict[str, Callable[..., None]] = {
     "console": live.console,
     "send": live.send,
     "keys": live.keys,
+    "flash": boards.flash,
     "board": boards.board,
+    "doctor": bench.doctor,
+    "identify": bench.identify,
     "plot": recordings.plot,
     "export": recordings.export,
     "replay": recordings.replay,

@@ -1,0 +1,78 @@
+"""Working a board by hand, outside any flight: sample it, drive it, and leave it disarmed."""
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+
+from firmware import protocol
+from flightsw.board.link import DEFAULT_BAUD, Link, LinkLost
+from flightsw.errors import InputError
+
+_PERIOD_S = 0.01
+_CONNECT_S = 3.0
+_REPLY_S = 0.1
+_SILENCE_S = 3.0  # after a longer gap nobody expects the bench to move again by itself
+_MOST_LAPSES = 20
+
+
+class Probe(contextlib.ExitStack):
+    """`pause` lets the board's time pass. All that is measured is timed by the board's own clock."""
+
+    def __init__(self, port: str, baud: int = DEFAULT_BAUD, pause: Callable[[float], None] = time.sleep) -> None:
+        super().__init__()
+        self.port = port
+        self.clock_s = 0.0
+        self.lapses = 0  # times that the failsafe tripped because this computer was late
+        self._pause = pause
+        self._stamp = 0
+        self._microseconds: int | None = None
+        self._armed = False
+        self.link = self.enter_context(Link(port, baud))
+
+    def greet(self, testbed: str = "") -> None:
+        hello = self.link.hello(_CONNECT_S, testbed)
+        if hello is None:
+            fix = f"If it is blank, run: loopsat flash {testbed or 'TESTBED'} --port {self.port}"
+            raise InputError(f"{self.port}: the board does not answer. {fix}")
+        self.hello = hello
+        self._heard_at = time.monotonic()
+        self.callback(self.disarm)
+
+    def ask(self, kind: int, attempts: int = 10) -> list[int] | None:
+        """For requests that do no harm if they are repeated."""
+        replies = (self.link.request(kind, (), _REPLY_S) for _ in range(attempts))
+        return next((reply for reply in replies if reply is not None), None)
+
+    def sample(self) -> list[int]:
+        """The testbed's measurements, one period on."""
+        self._pause(_PERIOD_S)
+        reply = self.ask(protocol.SAMPLE, round(_SILENCE_S / _REPLY_S))
+        if reply is None:
+            raise LinkLost(f"{self.port}: link lost: the board has stopped answering.")
+        state, self._stamp, microseconds, _ = reply[: protocol.SAMPLE_FIELDS]
+        if state == protocol.BOOTED:
+            raise LinkLost(f"{self.port}: the board rebooted. Check its power supply.")
+        if state == protocol.TIMED_OUT:
+            self._recover()
+        self._heard_at = time.monotonic()
+        self._armed = state == protocol.ARMED
+        if self._microseconds is not None:
+            self.clock_s += ((microseconds - self._microseconds) & protocol.FIELD_MASK) * 1e-6
+        self._microseconds = microseconds
+        return reply[protocol.SAMPLE_FIELDS :]
+
+    def drive(self, outputs: Sequence[int]) -> bool:
+        """Arm if need be, and set the outputs, straight after a sample. False if the board did not confirm it."""
+        self._armed = self._armed or self.link.request(protocol.ARM, [self._stamp], _REPLY_S) == [protocol.ARMED]
+        return self._armed and self.link.request(protocol.DRIVE, [self._stamp, *outputs], _REPLY_S) is not None
+
+    def disarm(self) -> None:
+        self._armed = False
+        with contextlib.suppress(LinkLost):  # then the board's failsafe does it
+            self.ask(protocol.DISARM, 3)
+
+    def _recover(self) -> None:
+        self.lapses += 1
+        if self.lapses > _MOST_LAPSES or time.monotonic() - self._heard_at > _SILENCE_S:
+            raise LinkLost(f"{self.port}: the board went safe, because commands did not reach it in time. Try again.")
+        self.disarm()
