@@ -3,14 +3,23 @@
 import contextlib
 import gc
 import os
+import sys
 import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from flightsw.core.block import Block
 from flightsw.core.declare import Signal
 from flightsw.core.wiring import Node
+from flightsw.stack import Rows, Stack
+
+if TYPE_CHECKING:
+    from flightsw.board.device import Board
 
 MOST_BEHIND_S = 0.1
 _PRIORITY = 20
+_SWITCH_S = 0.0002  # how long another thread may keep the interpreter from the loop; Python's own is 5 ms
+_MOST_GARBAGE = 5000  # objects
 
 
 class LoopTiming(Block):
@@ -18,7 +27,7 @@ class LoopTiming(Block):
 
     outputs = {
         "lateness": Signal("loop.lateness", "s", (), "How long after its deadline this cycle began."),
-        "compute_time": Signal("loop.compute_time", "s", (), "What the last cycle took, less its waits for a board."),
+        "compute_time": Signal("loop.compute_time", "s", (), "What the last cycle took, less the board's link."),
         "overruns": Signal("loop.overruns", "", (), "Cycles that began a whole period late, or more."),
     }
 
@@ -47,7 +56,11 @@ class Pacer:
         if gc.isenabled():
             gc.collect()
             gc.disable()
+            gc.freeze()  # so that `tidy` has only what is new to look at
+            self._restore.callback(gc.unfreeze)
             self._restore.callback(gc.enable)
+        self._restore.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_S)
         if self._wants_priority:
             with contextlib.suppress(OSError, AttributeError):  # not permitted, or not Linux
                 before = os.sched_getscheduler(0), os.sched_getparam(0)
@@ -74,3 +87,35 @@ class Pacer:
 
     def restart(self) -> None:
         self._due = None
+
+    def tidy(self) -> None:
+        """For just after a cycle. Cycles leave no garbage, but what commands and users' laws do must not pile up."""
+        if gc.get_count()[0] > _MOST_GARBAGE:
+            gc.collect()
+
+
+class PacedStack:
+    """Runs a stack at a pacer's pace. Every craft must have a `LoopTiming` node, whose signals this writes."""
+
+    def __init__(self, stack: Stack, boards: Iterable["Board"], pacer: Pacer) -> None:
+        self._stack, self._boards, self._pacer = stack, list(boards), pacer
+        self._compute_s = 0.0
+        self._timing = [
+            [craft.ports[signal.name].values.data for signal in LoopTiming.outputs.values()] for craft in stack.crafts
+        ]
+
+    def advance(self, cycles: int, rows: Rows, record_every: int = 1, last: int = -1) -> int:
+        """Wait for the deadline, and run this many cycles. Returns the rows filled."""
+        stack, pacer = self._stack, self._pacer
+        until, waited_s = stack.cycle + cycles, self._waited_s()
+        pacer.wait(cycles)
+        for lateness, compute_time, overruns in self._timing:
+            lateness[0], compute_time[0], overruns[0] = pacer.lateness_s, self._compute_s, pacer.overruns
+        began = time.perf_counter()
+        filled = stack.advance(until, rows, record_every, last)
+        self._compute_s = (time.perf_counter() - began - (self._waited_s() - waited_s)) / cycles
+        pacer.tidy()
+        return filled
+
+    def _waited_s(self) -> float:
+        return sum(board.waited_s for board in self._boards)

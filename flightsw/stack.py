@@ -70,17 +70,18 @@ class Stack:
 
     def advance(self, until: int, rows: Rows, record_every: int = 1, last: int = -1) -> int:
         """Run the cycles before `until`, or fewer if the rows fill up or it aborts. Returns the rows filled."""
-        filled = 0
-        while self.cycle < until and filled < len(rows) and not self.abort:
+        engine, filled = self.engine, 0
+        while engine.cycle < until and filled < len(rows) and not self.abort:
             stop = until
             for executive in self.executives.values():
                 stop = min(stop, executive.run_due())
             if self._stale:
                 self._enable()
-            filled += self.engine.run(stop, rows[filled:], record_every, last)
-            for block in sorted(self.engine.take_attention(), key=self._turn):
-                self._attend(block)
-            if not self.engine.finite:
+            filled += engine.run(stop, rows[filled:] if filled else rows, record_every, last)
+            if blocks := engine.take_attention():
+                for block in sorted(blocks, key=self._turn):
+                    self._attend(block)
+            if not engine.finite:
                 self._stop(self.cycle - 1, *self._first_non_finite())
         return filled
 

@@ -1,6 +1,8 @@
 """Running a scenario to its end."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import threading
+from collections.abc import Callable, Iterator, Mapping
 
 from flightsw.errors import BadValue
 from flightsw.records import CommandRecord, EventRecord, Header
@@ -11,6 +13,7 @@ from hil.bridge import Bridge
 
 MAX_RECORDING_BYTES = 4 * 2**30
 _BLOCK_STEPS_AT_A_TIME = 2_000_000  # short enough for Ctrl-C and progress to be prompt
+_PROGRESS_EVERY_S = 0.25
 
 Progress = Callable[[float], None]
 
@@ -24,12 +27,15 @@ def run_scenario(
         stack = bridge.stack
         check_expectations(scenario, stack.header())
         rows, filled = _room(scenario, stack), 0
+        if progress and bridge.physical:
+            bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))
+            progress = None
         bridge.connect()
         stretch = max(1, _BLOCK_STEPS_AT_A_TIME // (sum(len(craft.nodes) for craft in stack.crafts) * run.substeps))
         try:
             while stack.cycle <= run.steps and not stack.abort:
-                until = min(stack.cycle + bridge.pace(stretch), run.steps + 1)
-                filled += stack.advance(until, rows[filled:], run.record_every, run.steps)
+                cycles = min(stretch, run.steps + 1 - stack.cycle)
+                filled += bridge.advance(cycles, rows[filled:], run.record_every, run.steps)
                 if progress:
                     progress(stack.cycle / (run.steps + 1))
         except KeyboardInterrupt:
@@ -43,6 +49,24 @@ def run_scenario(
             [record for record in stack.log if isinstance(record, EventRecord)],
             [record for record in stack.log if isinstance(record, CommandRecord)],
         )
+
+
+@contextlib.contextmanager
+def _reporting(progress: Progress, fraction: Callable[[], float]) -> Iterator[None]:
+    """From another thread, so that a real-time loop never waits for a terminal."""
+    done = threading.Event()
+
+    def report() -> None:
+        while not done.wait(_PROGRESS_EVERY_S):
+            progress(fraction())
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def check_expectations(scenario: Scenario, header: Header) -> None:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from flightsw.board.selection import VIRTUAL, ports_by_craft
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue
-from flightsw.pacing import LoopTiming, Pacer
+from flightsw.pacing import LoopTiming, PacedStack, Pacer
 from flightsw.records import BoardInfo
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario
-from flightsw.stack import Stack
+from flightsw.stack import Rows, Stack
 
 if TYPE_CHECKING:
     from flightsw.board.device import Board
@@ -30,7 +30,7 @@ class Bridge(contextlib.ExitStack):
         self.physical = any(port != VIRTUAL for port in self._ports.values())
         self._all_real = all(self._is_real(scenario, craft) for craft in scenario.craft)
         self.stack = Stack(scenario, self._nodes, ("flightsw",) if self._all_real else ("flightsw", "hil"))
-        self._pacer = Pacer(self.stack.rate_hz)
+        self._paced: PacedStack | None = None
 
     def connect(self) -> None:
         for craft, board in self.boards.items():
@@ -41,13 +41,13 @@ class Bridge(contextlib.ExitStack):
                 board.connect(self._ports[craft], reconnect=self._live)
             self.callback(board.close)
         if self.physical and not self._live:
-            self.enter_context(self._pacer)
+            self._paced = PacedStack(self.stack, self.boards.values(), self.enter_context(Pacer(self.stack.rate_hz)))
 
-    def pace(self, cycles: int) -> int:
-        """Wait until the next cycle is due. Returns how many, up to `cycles`, may then run back to back."""
-        if self.physical:
-            self._pacer.wait()
-        return 1 if self.boards else cycles
+    def advance(self, cycles: int, rows: Rows, record_every: int = 1, last: int = -1) -> int:
+        """Run up to this many cycles: with a board just one, and on a port when it is due. Returns the rows filled."""
+        if self._paced:
+            return self._paced.advance(1, rows, record_every, last)
+        return self.stack.advance(self.stack.cycle + (1 if self.boards else cycles), rows, record_every, last)
 
     def board_info(self) -> dict[str, BoardInfo]:
         return {craft: board.info() for craft, board in self.boards.items()}
@@ -64,7 +64,7 @@ class Bridge(contextlib.ExitStack):
             raise scenario.blame(error, craft) from None
 
     def _nodes(self, builder: Builder) -> list[Node]:
-        return [*self._world(builder), LoopTiming.node()] if self._live else self._world(builder)
+        return [*self._world(builder), LoopTiming.node()] if self._live or self.physical else self._world(builder)
 
     def _attach(self, builder: Builder) -> list[Node]:
         from flightsw.board.attach import attach_board

@@ -1,21 +1,22 @@
 """A board as two blocks: one samples it at the start of a cycle, and the other drives it at the end."""
 
-import contextlib
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from firmware import protocol
-from flightsw.board.link import Link, LinkLost
+from flightsw.board.link import Hello, Link, LinkLost, NoBoard
+from flightsw.board.redial import Redial
 from flightsw.core.block import PythonBlock
 from flightsw.core.declare import Event, Signal
 from flightsw.craft import ARMED
-from flightsw.errors import Aborted, InputError, LoopsatError
+from flightsw.errors import Aborted, InputError
 from flightsw.records import BoardInfo
 
-MIN_RATE_HZ = 2000 / protocol.FAILSAFE_MS  # one command may be lost without tripping the failsafe
+MIN_RATE_HZ = 2000 / protocol.FAILSAFE_MS  # two commands in each of the failsafe's periods
 _SILENCE_S = 0.25
-_RETRY_S = 0.5
+_FEWEST_MISSES = 3  # so that a host that has itself been held up does not blame the link
+_REDIAL_S = 0.5
 _CONNECT_S = 3.0
 _LOCK_STEP_S = 10.0
 
@@ -41,11 +42,13 @@ class Board(PythonBlock):
         self.clock_s = 0.0  # the board's, since the first sample
         self._port = self._interpreter = ""
         self._link: Link | None = None
+        self._redial: Redial | None = None
         self._advance: Callable[[float], None] | None = None
         self._reconnects = self._armed = self._arming = self._tripped = self._unanswered = False
-        self._stamp = 0
+        self._stamp = self._misses_running = self._late_before = 0
+        self._fresh: bool | None = None
         self._microseconds: int | None = None
-        self._heard_at = self._tried_at = 0.0
+        self._heard_at = 0.0
         self._news: list[str] = []
 
     def accept(self, description: list[int]) -> None:
@@ -56,6 +59,7 @@ class Board(PythonBlock):
         return False
 
     def unpack(self, fields: list[int]) -> None:
+        """Write the outputs. One that can fail by itself has its validity set here, every time."""
         raise NotImplementedError
 
     def pack(self, actuators: Any) -> list[int]:
@@ -64,15 +68,19 @@ class Board(PythonBlock):
     def connect(self, port: str, reconnect: bool, clock: Callable[[float], None] | None = None) -> None:
         """`clock` moves a virtual board's time on, in lock-step. Without `reconnect`, a fault aborts the run."""
         self._port, self._reconnects, self._advance = port, reconnect, clock
-        self._open(_LOCK_STEP_S if clock else _CONNECT_S)
+        link, hello = self._dial(_LOCK_STEP_S if clock else _CONNECT_S)
+        try:
+            self._adopt(link, hello)
+        except BaseException:
+            link.close()
+            raise
 
     def close(self) -> None:
-        if self._link:
-            with contextlib.suppress(LinkLost):
-                for _ in range(3):
-                    if self._link.request(protocol.DISARM, (), 0.05) is not None:
-                        break
-        self._drop_link()
+        link, redial, self._link, self._redial = self._link, self._redial, None, None
+        if redial:
+            redial.cancel()
+        if link:
+            link.hang_up()
 
     def info(self) -> BoardInfo:
         return BoardInfo(self._port, self.kind, self._interpreter, self._advance is not None)
@@ -93,14 +101,15 @@ class Board(PythonBlock):
         try:
             if self._link:
                 reply = self._sample()
-            else:
-                self._try_again()
+            elif self._redial:
+                self._look_for_board(self._redial)
         except LinkLost as error:
             self._trip(str(error))
         self.waited_s += time.perf_counter() - began
-        for port in self.outputs:
-            if self.uses(port):
-                self.set_valid(port, reply is not None)
+        if self._fresh != (reply is not None):
+            self._fresh = reply is not None
+            for port in filter(self.uses, self.outputs):
+                self.set_valid(port, self._fresh)
         if reply is not None:
             self.unpack(reply[protocol.SAMPLE_FIELDS :])
 
@@ -124,20 +133,24 @@ class Board(PythonBlock):
             self._trip(str(error))
         self.waited_s += time.perf_counter() - began
 
-    def _open(self, patience_s: float) -> None:
-        self._link = Link(self._port, self.params.baud)
+    def _dial(self, patience_s: float = _REDIAL_S) -> tuple[Link, Hello]:
+        """It changes nothing in the block, so another thread may call it."""
+        link = Link(self._port, self.params.baud)
         try:
-            hello = self._link.hello(patience_s, self.kind)
-            if hello is None:
-                fix = f"If it is blank, run: loopsat flash {self.kind} --port {self._port}"
-                raise InputError(f"{self._port}: the board does not answer. {fix}")
-            self.accept(hello.description)
+            if hello := link.hello(patience_s, self.kind):
+                return link, hello
+            fix = f"If it is blank, run: loopsat flash {self.kind} --port {self._port}"
+            raise NoBoard(f"{self._port}: the board does not answer. {fix}")
         except BaseException:
-            self._drop_link()
+            link.close()
             raise
-        self._interpreter, self.fault = hello.interpreter, ""
+
+    def _adopt(self, link: Link, hello: Hello) -> None:
+        self.accept(hello.description)
+        self._link, self._interpreter, self.fault = link, hello.interpreter, ""
         self._armed = self._arming = self._unanswered = False
-        self._microseconds, self._heard_at = None, self.time_s
+        self._misses_running = self._late_before = 0
+        self._microseconds, self._heard_at = None, time.perf_counter()
 
     def _sample(self) -> list[int] | None:
         assert self._link
@@ -150,10 +163,12 @@ class Board(PythonBlock):
         reply = self._link.request(protocol.SAMPLE, (), self._patience_s())
         if reply is None or len(reply) < protocol.SAMPLE_FIELDS:
             self.missed += 1
-            if self._advance or self.time_s - self._heard_at >= _SILENCE_S:
-                raise LinkLost(f"{self._port}: link lost: the board has stopped answering.")
+            self._misses_running += 1
+            if self._is_silent():
+                raise LinkLost(f"{self._port}: link lost: {self._why_silent(self._link)}")
             return None
-        self.round_trip_s, self._heard_at = time.perf_counter() - began, self.time_s
+        self._heard_at = time.perf_counter()
+        self.round_trip_s, self._misses_running, self._late_before = self._heard_at - began, 0, self._link.late
         state, self._stamp, microseconds, self.refused = reply[: protocol.SAMPLE_FIELDS]
         if state == protocol.BOOTED:
             raise LinkLost(f"{self._port}: the board rebooted. Check its power supply.")
@@ -172,32 +187,44 @@ class Board(PythonBlock):
     def _patience_s(self) -> float:
         return _LOCK_STEP_S if self._advance else min(max(0.75 * self.dt, 0.01), 0.05)
 
+    def _is_silent(self) -> bool:
+        silent_s = time.perf_counter() - self._heard_at
+        if self._advance:
+            return silent_s >= _LOCK_STEP_S
+        return silent_s >= _SILENCE_S and self._misses_running >= _FEWEST_MISSES
+
+    def _why_silent(self, link: Link) -> str:
+        if link.late - self._late_before >= _FEWEST_MISSES - 1:
+            allowed_ms = 1000 * self._patience_s()
+            return f"the board's answers take over {allowed_ms:.0f} ms. Lower run.rate_hz, or use a faster link."
+        return "the board has stopped answering. Check its power, and that no other program reads the port."
+
     def _trip(self, cause: str) -> None:
-        self.close()
-        self.fault, self._tripped, self._tried_at = cause, True, self.time_s
+        assert self._link
+        self.fault, self._tripped = cause, True
         if not self._reconnects:
+            self.close()
             raise Aborted(f"{cause} (t = {self.time_s:g} s)")
+        self._link, self._redial = None, Redial(self._link, self._dial)
         self.tell("board-fault", cause)
 
-    def _try_again(self) -> None:
-        if self.time_s - self._tried_at < _RETRY_S:
-            return
-        self._tried_at = self.time_s
-        try:
-            self._open(0.05)
-        except LoopsatError as error:
-            if "wrong" in str(error) and str(error) != self.fault:
-                self.fault = str(error)
-                self.tell("board-fault", self.fault)
-        else:
-            self.tell(
-                "board-back", f"{self._port}: the board is back, disarmed. To go on: mode standby, arm, mode active."
-            )
-
-    def _drop_link(self) -> None:
-        if self._link:
-            self._link.close()
-        self._link = None
+    def _look_for_board(self, redial: Redial) -> None:
+        refusal = redial.refusal
+        if redial.found:
+            link, hello = redial.found
+            try:
+                self._adopt(link, hello)
+            except InputError as error:
+                refusal, self._redial = str(error), Redial(link, self._dial)
+            else:
+                self._redial = None
+                how = "back after a reboot" if hello.just_booted else "back"
+                advice = "To go on: mode standby, arm, mode active."
+                self.tell("board-back", f"{self._port}: the board is {how}, disarmed. {advice}")
+                return
+        if refusal and refusal != self.fault:
+            self.fault = refusal
+            self.tell("board-fault", refusal)
 
 
 class Driver(PythonBlock):
@@ -210,5 +237,8 @@ class Driver(PythonBlock):
     def dimensions(self) -> dict[str, int]:
         return self.board.dimensions()
 
+    def reset(self) -> None:
+        self._armed = self.armed.data
+
     def step(self) -> None:
-        self.board.drive(bool(self.armed[0]), self.board.pack(self))
+        self.board.drive(self._armed[0] != 0, self.board.pack(self))

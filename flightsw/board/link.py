@@ -1,9 +1,11 @@
 """Frames over a serial port, with deadlines that trickling bytes cannot stretch."""
 
+import contextlib
 import errno
 import io
 import random
 import select
+import termios
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,10 +23,15 @@ class LinkLost(Aborted):
     pass
 
 
+class NoBoard(InputError):
+    """Nothing is there, or nothing that answers. Any other InputError is about a board that is there."""
+
+
 class Hello(NamedTuple):
     testbed: str
     interpreter: str
     description: list[int]
+    just_booted: bool = False
 
 
 class Link:
@@ -32,6 +39,7 @@ class Link:
 
     def __init__(self, port: str, baud: int = DEFAULT_BAUD) -> None:
         self.port = port
+        self.late = 0  # answers to a sample that came once the next had been asked for
         self._serial = open_port(port, baud)
         self._encoder, self._decoder = protocol.Encoder(), protocol.Decoder()
         self._sequence = random.getrandbits(16)  # so that a late reply to an earlier host is not taken for ours
@@ -53,13 +61,24 @@ class Link:
     def close(self) -> None:
         self._serial.close()
 
+    def hang_up(self) -> None:
+        """Disarm the board, if it can be reached, and close. If it cannot, its failsafe acts."""
+        with contextlib.suppress(LinkLost):
+            for _ in range(3):
+                if self.request(protocol.DISARM, (), 0.05) is not None:
+                    break
+        with contextlib.suppress(OSError, termios.error):
+            self._serial.reset_output_buffer()  # closing would wait for a stuck board to take it
+        self.close()
+
     def send(self, kind: int, fields: Sequence[int] = ()) -> None:
         """A frame is written once. A retry could repeat part of it, and the next cycle has newer news anyway."""
         for index, value in enumerate(fields):
             self._encoder.fields[index] = max(-protocol.FIELD_MAX, min(value, protocol.FIELD_MAX))
         self._sequence = (self._sequence + 1) & 0xFFFF
         try:
-            self._serial.write(bytes(self._encoder.encode(kind, self._sequence, len(fields))))
+            if self._descriptor is None or select.select([], [self._descriptor], [], 0)[1]:  # or else it is lost
+                self._serial.write(bytes(self._encoder.encode(kind, self._sequence, len(fields))))
         except serial.SerialTimeoutException:
             pass  # it counts as a lost frame
         except OSError:
@@ -72,8 +91,11 @@ class Link:
         while True:
             remaining = deadline - time.monotonic()
             for byte in self._read(max(remaining, 0)):
-                if decoder.feed(byte) and decoder.sequence == self._sequence and decoder.kind & protocol.REPLY:
-                    reply = decoder.fields[: decoder.count].tolist()
+                if decoder.feed(byte) and decoder.kind & protocol.REPLY:
+                    if decoder.sequence == self._sequence:
+                        reply = decoder.fields[: decoder.count].tolist()
+                    elif decoder.kind == protocol.SAMPLE | protocol.REPLY:
+                        self.late += 1
             if reply is not None or remaining <= 0:
                 return reply
 
@@ -97,7 +119,7 @@ class Link:
         if testbed and name != testbed:
             raise InputError(f"{self.port}: wrong testbed: the board runs {name}, not {testbed}. {fix}")
         interpreter = f"{'MicroPython' if reply[2] else 'CPython'} {'.'.join(map(str, reply[3:6]))}"
-        return Hello(name, interpreter, reply[protocol.HELLO_FIELDS :])
+        return Hello(name, interpreter, reply[protocol.HELLO_FIELDS :], bool(reply[6]))
 
     def _read(self, timeout_s: float) -> bytes:
         try:
@@ -106,6 +128,10 @@ class Link:
                 return self._serial.read(self._serial.in_waiting)
             return self._serial.read(4096) if select.select([self._descriptor], [], [], timeout_s)[0] else b""
         except OSError:
+            # A port that has gone fails this too, or stays readable. One that was emptied under us does neither.
+            with contextlib.suppress(OSError):
+                if self._descriptor is not None and not self._serial.in_waiting:
+                    raise LinkLost(f"{self.port}: the port is in use: another program is reading it.") from None
             raise self._unplugged() from None
 
     def _unplugged(self) -> LinkLost:
@@ -113,14 +139,16 @@ class Link:
 
 
 def open_port(port: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
+    patience_s = None if port.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S  # which pyserial refuses there
     try:
-        return serial.serial_for_url(port, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
-    except (OSError, ValueError) as error:
+        return serial.serial_for_url(port, baud, timeout=0, write_timeout=patience_s, exclusive=True)
+    except (OSError, ValueError, termios.error) as error:
         causes = {
             errno.ENOENT: "no such port. Plug the board in, or use --board virtual.",
             errno.EACCES: "permission denied. Join the port's group (dialout, on Debian) and log in again.",
             errno.EAGAIN: "the port is in use by another program. Stop that one first.",
             errno.EBUSY: "the port is in use by another program. Stop that one first.",
         }
-        cause = causes.get(getattr(error, "errno", None) or 0, f"cannot be opened as a serial port ({error}).")
-        raise InputError(f"{port}: {cause}") from None
+        number = getattr(error, "errno", None) or 0
+        kind = InputError if number in causes and number != errno.ENOENT else NoBoard
+        raise kind(f"{port}: {causes.get(number, f'cannot be opened as a serial port ({error}).')}") from None

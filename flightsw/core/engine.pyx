@@ -1,8 +1,9 @@
 """The loop that steps blocks over the signal table, without the GIL and without allocating."""
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, strcmp
 from libcpp.vector cimport vector
 
 from flightsw.core.block cimport Block, Clock, Port
@@ -65,9 +66,13 @@ cdef class Engine:
         Each row is the cycle and then the signals. Cycle `last`, and a non-finite one, are always recorded.
         """
         cdef int width = self.recorded.size
-        if rows.dtype != "float64" or rows.shape[1] != width + 1 or not rows.flags.c_contiguous or record_every < 1:
+        cdef Py_buffer view  # NumPy's own attributes would cost more than a cycle does
+        PyObject_GetBuffer(rows, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | PyBUF_WRITABLE)
+        cdef bint fits = view.ndim == 2 and view.shape[1] == width + 1 and strcmp(view.format, "d") == 0
+        cdef double* row = <double*>view.buf
+        PyBuffer_Release(&view)
+        if not fits or record_every < 1:
             raise ValueError("the rows do not fit the table")
-        cdef double* row = <double*><size_t>rows.ctypes.data
         cdef int64_t filled = 0, room = len(rows)
         cdef int64_t due = (self.clock.cycle + record_every - 1) // record_every * record_every
         cdef PyObject* block

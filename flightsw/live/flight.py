@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,7 +15,7 @@ from flightsw.live.downlink import Downlink
 from flightsw.live.options import MAX_SPEED, MIN_SPEED, Options
 from flightsw.live.storage import Storage
 from flightsw.live.uplink import Uplink
-from flightsw.pacing import LoopTiming, Pacer
+from flightsw.pacing import PacedStack, Pacer
 from flightsw.records import EventRecord
 from flightsw.stack import Stack
 
@@ -42,12 +41,10 @@ class Flight:
         self._end = 2**62 if options.duration_s is None else round(options.duration_s * stack.rate_hz) + 1
         self._pause_at: int | None = 1 if options.paused else None  # one cycle gives the ground something to show
         self._stopping = False
-        self._health_due_s = self._compute_s = 0.0
+        self._health_due_s = 0.0
         self._set_speed(options.speed)
         self._rows = stack.rows(_MOST_IN_A_BATCH)
-        self._timing = [
-            [craft.ports[signal.name].values for signal in LoopTiming.outputs.values()] for craft in stack.crafts
-        ]
+        self._paced = PacedStack(stack, boards.values(), self._pacer)
         self._worker = ThreadPoolExecutor(1)
         self._declare_commands(options.parameters or default_parameter_file(stack.scenario.name))
         header = stack.header({craft: board.info() for craft, board in boards.items()})
@@ -66,7 +63,9 @@ class Flight:
             with self._pacer:
                 while not (self._stopping or stack.abort or stack.cycle >= self._end):
                     self._serve_link()
-                    if not self._paused and not self._stopping and self._pacer.remaining_s() <= _QUIET_BEFORE_CYCLE_S:
+                    if self._paused:
+                        self._pacer.tidy()
+                    elif not self._stopping and self._pacer.remaining_s() <= _QUIET_BEFORE_CYCLE_S:
                         self._run_cycles()
             for board in self._boards.values():
                 board.close()
@@ -77,20 +76,11 @@ class Flight:
         return self._pause_at is not None and self._stack.cycle >= self._pause_at
 
     def _run_cycles(self) -> None:
-        stack, pacer = self._stack, self._pacer
-        cycles = min(self._batch, self._end - stack.cycle, (self._pause_at or self._end) - stack.cycle)
-        pacer.wait(cycles)
-        for lateness, compute_time, overruns in self._timing:
-            lateness[0], compute_time[0], overruns[0] = pacer.lateness_s, self._compute_s, pacer.overruns
-        began = time.perf_counter() - self._waited_s()
-        filled = stack.advance(stack.cycle + cycles, self._rows)
-        self._compute_s = (time.perf_counter() - self._waited_s() - began) / cycles
-        self._downlink.cycles(self._rows[:filled])
+        cycle = self._stack.cycle
+        cycles = min(self._batch, self._end - cycle, (self._pause_at or self._end) - cycle)
+        self._downlink.cycles(self._rows[: self._paced.advance(cycles, self._rows)])
         if self._paused:
             self._health_due_s = 0.0
-
-    def _waited_s(self) -> float:
-        return sum(board.waited_s for board in self._boards.values())
 
     def _serve_link(self) -> None:
         self._report()

@@ -107,7 +107,8 @@ class WheelBoard(Board):
     def accept(self, description: list[int]) -> None:
         """What the board was flashed with counts, not the scenario's [board]."""
         self._motors, self.counts_per_turn[0], _, has_gyro = description
-        self._last_counts: list[int] | None = None
+        self._last_fields: list[int] | None = None
+        self._views = self.count.data, self.age.data, self.edge_time.data  # far cheaper to index than arrays
         if self._motors < self.wheels:
             raise InputError(
                 f"{self._port}: wrong bench: it has {self._motors} wheels, and the scenario {self.wheels}."
@@ -116,21 +117,28 @@ class WheelBoard(Board):
             raise InputError(f"{self._port}: wrong bench: no MPU-6050 answers at address 0x68. Check its wiring.")
 
     def unpack(self, fields: list[int]) -> None:
-        counts, ages = fields[1 : 1 + 2 * self.wheels : 2], fields[2 : 2 + 2 * self.wheels : 2]
-        for wheel, (count, before, age_us) in enumerate(zip(counts, self._last_counts or counts, ages, strict=True)):
-            self.count[wheel] += protocol.wrap(count - before)
-            self.age[wheel] = max(age_us, 0) * 1e-6
-            self.edge_time[wheel] = self.clock_s - age_us * 1e-6
-            if fields[0] >> wheel & 1 and not self._too_fast >> wheel & 1:
-                self._too_fast |= 1 << wheel
-                self.tell("board-limit", f"Wheel {wheel + 1} reached the board's speed limit, where it coasts")
-        self._last_counts = counts
+        (counts, ages, edge_times), before, clock_s = self._views, self._last_fields or fields, self.clock_s
+        for wheel in range(self.wheels):
+            at = 1 + 2 * wheel
+            age_s = fields[at + 1] * 1e-6
+            counts[wheel] += protocol.wrap(fields[at] - before[at])
+            ages[wheel] = age_s if age_s > 0 else 0.0
+            edge_times[wheel] = clock_s - age_s
+        self._last_fields = fields
+        if newly_too_fast := fields[0] & ~self._too_fast:
+            self._too_fast |= newly_too_fast
+            for wheel in range(self.wheels):
+                if newly_too_fast >> wheel & 1:
+                    self.tell("board-limit", f"Wheel {wheel + 1} reached the board's speed limit, where it coasts")
         if self.params.gyro:
             answered, *rates = fields[-4:]
             self.set_valid("rate", bool(answered))
             self.rate[:] = [rate * GYRO_RAD_S_PER_COUNT for rate in rates]
 
     def pack(self, actuators: Any) -> list[int]:
-        driven = sum(1 << wheel for wheel, on in enumerate(actuators.driven.tolist()) if on > 0.5)
-        millivolts = [round(1000 * max(-1e3, min(volts, 1e3))) for volts in actuators.voltage.tolist()]
-        return [driven, *millivolts, *[0] * (self._motors - self.wheels)]
+        fields = [0] * (1 + self._motors)
+        driven = actuators.driven.tolist()
+        for wheel, volts in enumerate(actuators.voltage.tolist()):
+            fields[0] |= (driven[wheel] > 0.5) << wheel
+            fields[1 + wheel] = round(1000 * (volts if -1e3 < volts < 1e3 else math.copysign(1e3, volts)))
+        return fields

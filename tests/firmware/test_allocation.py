@@ -1,54 +1,138 @@
-"""Garbage collection stops a Pico for milliseconds, and a hard interrupt cannot allocate at all."""
+"""Garbage collection stops a Pico for milliseconds, and a hard interrupt cannot allocate at all.
 
-import subprocess
-from pathlib import Path
-
-import pytest
-
-import firmware
-from hil.virtual.interpreter import micropython
-
-# With the heap locked, any allocation raises MemoryError. The pins here are ones that allocate nothing themselves.
-PROGRAM = """
-import micropython, sys
-
-class machine:
-    class Pin:
-        IN = PULL_UP = IRQ_RISING = IRQ_FALLING = 0
-        def __init__(self, number, *_):
-            self.level = 0
-            pins.append(self)
-        def value(self): return self.level
-        def irq(self, handler, *_, hard): self.handler = handler
-
-pins = []
-sys.modules["machine"] = machine
-sys.path.insert(0, sys.argv[1])
-from firmware import protocol
-from firmware.drivers.tachometer import Tachometer
-
-def work(encoder, decoder, tachometer):
-    frames = 0
-    micropython.heap_lock()
-    for step in range(1000):
-        pin = pins[step & 1]
-        pin.level ^= 1
-        pin.handler(pin)
-        for index in range(protocol.MAX_FIELDS):
-            encoder.fields[index] = protocol.wrap(step * 99991 - index)
-        wire = encoder.encode(protocol.SAMPLE, step, protocol.MAX_FIELDS)
-        for index in range(len(wire)):
-            frames += decoder.feed(wire[index])
-    micropython.heap_unlock()
-    print(frames, tachometer.count)
-
-work(protocol.Encoder(), protocol.Decoder(), Tachometer(0, 1))
+A locked heap catches most allocation. It misses integers from 2**30 up, which are small on a 64-bit host, so a second
+run checks the value of every expression. Both cross the wrap of the ticks; the first has a Pico's heap.
 """
 
+import ast
+import json
+import random
 
-@pytest.mark.skipif(micropython() is None, reason="no MicroPython on this machine")
-def test_frames_and_tachometer_edges_allocate_nothing(tmp_path):
-    (tmp_path / "locked.py").write_text(PROGRAM)
-    command = [*micropython(), tmp_path / "locked.py", Path(firmware.__file__).parents[1]]
-    result = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=60)
-    assert result.stdout.split() == ["1000", "1000"], result.stdout + result.stderr
+import pytest
+from support.firmware import MOVING, Firmware
+
+from firmware import protocol
+from flightsw.board.image import image_of
+from flightsw.errors import Aborted
+from hil.virtual import interpreter
+
+BENCHES = [*((testbed, {}) for testbed in MOVING), ("wheels", {"board.gyro": True, "board.uart_pins": [0, 1]})]
+EXTREMES = (-protocol.FIELD_MAX, -1, 0, 1, protocol.FIELD_MAX)
+
+# The steady loop is all that follows the first arming, which starts the watchdog.
+LOCKED = """
+import micropython
+from firmware.protocol import ARMED
+from firmware.start import build
+loop = build()
+while loop.state != ARMED:
+    loop.step()
+micropython.heap_lock()
+try:
+    while True:
+        loop.step()
+finally:
+    micropython.heap_unlock()
+"""
+CHECKED = """
+import builtins
+def checked(value):
+    if isinstance(value, float) or isinstance(value, int) and not -2**30 <= value < 2**30:
+        raise OverflowError(value)
+    return value
+builtins.checked = lambda value: value
+from firmware.start import build
+loop = build()
+while not loop.state:
+    loop.step()
+builtins.checked = checked
+while True:
+    loop.step()
+"""
+needs_micropython = pytest.mark.skipif(interpreter.micropython() is None, reason="no MicroPython on this machine")
+
+
+class CheckEveryValue(ast.NodeTransformer):
+    def visit(self, node):
+        node = self.generic_visit(node)
+        if isinstance(node, ast.AugAssign):
+            return [node, ast.parse(f"checked({ast.unparse(node.target)})").body[0]]
+        computed = isinstance(node, ast.BinOp | ast.UnaryOp | ast.Call)
+        loaded = isinstance(getattr(node, "ctx", None), ast.Load)
+        literal = isinstance(node, ast.Constant) and isinstance(node.value, int | float)
+        return ast.Call(ast.Name("checked"), [node], []) if computed or loaded or literal else node
+
+
+@pytest.fixture
+def install(monkeypatch):
+    """Replaces main.py. `planted` is a statement to put into the loop, to show that a check can fail."""
+
+    def install(main, planted="pass"):
+        def image(bench):
+            files = {name: content.decode() for name, content in image_of(bench).items()}
+            step = "    def step(self) -> None:\n"
+            files["firmware/loop.py"] = files["firmware/loop.py"].replace(step, f"{step}        {planted}\n")
+            for name in files if main is CHECKED else ():
+                if name.endswith(".py"):
+                    files[name] = ast.unparse(CheckEveryValue().visit(ast.parse(files[name])))
+            return {name: text.encode() for name, text in (files | {"main.py": main}).items()}
+
+        monkeypatch.setattr(interpreter, "image_of", image)
+        if main is CHECKED:
+            monkeypatch.setenv("LOOPSAT_INTERPRETER", "cpython")
+
+    return install
+
+
+def exercise(firmware):
+    """Every kind of frame, extreme and random outputs, noise, the failsafe, and a long rest."""
+    chance = random.Random(0)
+    firmware.ask(protocol.HELLO)
+    firmware.drive()
+    at_rest = firmware.ask(protocol.SAMPLE)[protocol.SAMPLE_FIELDS :]
+    while firmware.time_s < 2.4:
+        if firmware.time_s < 1:
+            outputs = [chance.choice([*EXTREMES, chance.randrange(-5000, 5000)]) for _ in firmware.moving]
+        else:
+            outputs = firmware.moving if firmware.time_s < 1.6 else [protocol.FIELD_MAX] * len(firmware.moving)
+        assert firmware.ask(protocol.DRIVE, firmware.wait(0.02)[1], *outputs) == [protocol.ARMED]
+    assert firmware.ask(protocol.SAMPLE)[protocol.SAMPLE_FIELDS :] != at_rest
+    firmware.write(bytes(chance.randrange(6, 256) for _ in range(600)) + bytes([protocol.FLAG]))
+    assert firmware.refuses(0x42, *EXTREMES) and firmware.refuses(protocol.DRIVE, *EXTREMES)
+    assert firmware.ask(protocol.IMAGE)
+    assert firmware.wait(0.24)[0] == protocol.TIMED_OUT and not firmware.is_driving
+    assert firmware.ask(protocol.DISARM) == [protocol.DISARMED]
+    firmware.time_s += 10  # longer than any age that a field holds
+    firmware.board.advance_to(firmware.time_s)
+    firmware.drive()
+
+
+@needs_micropython
+@pytest.mark.parametrize(("testbed", "overrides"), BENCHES, ids=json.dumps)
+def test_the_steady_loop_and_its_handlers_allocate_nothing(install, testbed, overrides):
+    install(LOCKED)
+    with Firmware(testbed, overrides) as firmware:
+        exercise(firmware)
+        assert firmware.is_driving
+
+
+@pytest.mark.parametrize(("testbed", "overrides"), BENCHES, ids=json.dumps)
+def test_they_compute_no_float_and_no_integer_that_a_pico_would_allocate(install, testbed, overrides):
+    install(CHECKED)
+    with Firmware(testbed, overrides) as firmware:
+        exercise(firmware)
+        assert firmware.is_driving
+
+
+@pytest.mark.parametrize(
+    ("main", "planted", "error"),
+    [
+        pytest.param(LOCKED, "[self.state]", "MemoryError", marks=needs_micropython, id="list"),
+        pytest.param(CHECKED, "(self.state << 30) >> 30", "OverflowError", id="large intermediate"),
+        pytest.param(CHECKED, "int(self.state / 2)", "OverflowError", id="float"),
+    ],
+)
+def test_a_planted_mistake_is_caught(install, main, planted, error):
+    install(main, planted)
+    with Firmware("wheels") as firmware, pytest.raises(Aborted, match=error):
+        exercise(firmware)
