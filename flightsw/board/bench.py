@@ -66,8 +66,7 @@ def testbed_named(name: str) -> str:
 
 def read_bench(testbed: str, path: Path | None) -> BenchParams:
     """A bench file holds the keys of a scenario's [board]. With no file, the testbed's standard wiring."""
-    kind = catalog.find(testbed, "board", ("flightsw",)).Params
-    assert issubclass(kind, BenchParams)
+    kind: type[BenchParams] = catalog.find(testbed, "board", ("flightsw",)).Params
     if path is None:
         return validate(kind, {})
     table = read_toml(path)
@@ -76,7 +75,7 @@ def read_bench(testbed: str, path: Path | None) -> BenchParams:
         if version is None:
             raise BadValue("format", f"is missing. A bench file starts with: format = {BENCH_FORMAT}")
         if type(version) is not int or version != BENCH_FORMAT:
-            raise BadValue("format", f"is {version!r}, and this loopsat reads format {BENCH_FORMAT}.")
+            raise BadValue("format", f"is {version!r}, and this loopsat reads only: format = {BENCH_FORMAT}")
         if "board" in table:
             raise BadValue("board", "a bench file holds the keys of [board] with no heading above them.")
         if str(named := table.pop("type", testbed)).lower() != testbed:

@@ -11,7 +11,7 @@ import io
 import itertools
 import struct
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 
 from mpremote.transport import TransportError, TransportExecError
@@ -84,7 +84,7 @@ def flash(bench: BenchParams, port: str, say: Callable[[str], None]) -> Hello:
     return hello
 
 
-def _install(board: SerialTransport, image: Mapping[str, bytes], say: Callable[[str], None]) -> None:
+def _install(board: SerialTransport, image: dict[str, bytes], say: Callable[[str], None]) -> None:
     found = board.eval(f"{{path: digest(path) for path in {list(image)!r}}}")
     wanted = {path: hashlib.sha256(content).digest() for path, content in image.items()}
     for path in reversed(image):
