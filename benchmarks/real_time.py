@@ -109,15 +109,16 @@ with (
 ):
     flown = fly(Path(name), 100, DURATION_S)
     bare_ms = 1e3 * np.percentile(flown.bare_lateness_s, 99)
-    compute_us = 1e6 * flown.recording["loop.compute_time"][1:]
+    flight_us, whole_us = (1e6 * flown.recording[f"loop.{part}_time"][1:] for part in ("flight", "compute"))
     report.add("Real-time priority", flown.has_priority, "(1 is yes)")
     report.add("Board faults at 100 Hz", flown.faults, "", most=0)
     report.add("Cycles overrun or without a sample", 100 * flown.spoilt, "%", most=100 * MOST_SPOILT)
     report.add("A bare sleep loop's lateness, 99th percentile", bare_ms, "ms")
     late_ms = 1e3 * np.percentile(flown.recording["loop.lateness"], 99)
     report.add("The flight's lateness, 99th percentile", late_ms, "ms", most=2 * bare_ms)
-    report.add("Computation, median", np.median(compute_us), "µs a cycle", most=50)
-    report.add("Computation, 99th percentile", np.percentile(compute_us, 99), "µs a cycle")
+    report.add("Flight blocks, median", np.median(flight_us), "µs a cycle", most=50)
+    report.add("Flight blocks, 99th percentile", np.percentile(flight_us, 99), "µs a cycle")
+    report.add("The whole cycle but the link, median", np.median(whole_us), "µs a cycle")
     highest_hz = 100 * flown.holds
     for rate_hz in HIGHER_RATES_HZ if flown.holds else ():
         if not fly(Path(name), rate_hz, min(DURATION_S, 5)).holds:

@@ -28,6 +28,7 @@ class LoopTiming(Block):
     outputs = {
         "lateness": Signal("loop.lateness", "s", (), "How long after its deadline this cycle began."),
         "compute_time": Signal("loop.compute_time", "s", (), "What the last cycle took, less the board's link."),
+        "flight_time": Signal("loop.flight_time", "s", (), "The part of that which its flight blocks took."),
         "overruns": Signal("loop.overruns", "", (), "Cycles that began a whole period late, or more."),
     }
 
@@ -99,21 +100,24 @@ class PacedStack:
 
     def __init__(self, stack: Stack, boards: Iterable["Board"], pacer: Pacer) -> None:
         self._stack, self._boards, self._pacer = stack, list(boards), pacer
-        self._compute_s = 0.0
+        self._compute_s = self._flight_s = 0.0
+        stack.engine.time(node.block for craft in stack.crafts for node in craft.nodes if node.flight)
         self._timing = [
-            [craft.ports[signal.name].values.data for signal in LoopTiming.outputs.values()] for craft in stack.crafts
+            [craft.ports[signal.name].values for signal in LoopTiming.outputs.values()] for craft in stack.crafts
         ]
 
     def advance(self, cycles: int, rows: Rows, record_every: int = 1, last: int = -1) -> int:
         """Wait for the deadline, and run this many cycles. Returns the rows filled."""
         stack, pacer = self._stack, self._pacer
-        until, waited_s = stack.cycle + cycles, self._waited_s()
+        until, waited_s, flight_ns = stack.cycle + cycles, self._waited_s(), stack.engine.timed_ns
         pacer.wait(cycles)
-        for lateness, compute_time, overruns in self._timing:
-            lateness[0], compute_time[0], overruns[0] = pacer.lateness_s, self._compute_s, pacer.overruns
+        for lateness, compute_time, flight_time, overruns in self._timing:
+            lateness[0], overruns[0] = pacer.lateness_s, pacer.overruns
+            compute_time[0], flight_time[0] = self._compute_s, self._flight_s
         began = time.perf_counter()
         filled = stack.advance(until, rows, record_every, last)
         self._compute_s = (time.perf_counter() - began - (self._waited_s() - waited_s)) / cycles
+        self._flight_s = 1e-9 * (stack.engine.timed_ns - flight_ns) / cycles
         pacer.tidy()
         return filled
 

@@ -205,7 +205,7 @@ class Board(PythonBlock):
         if not self._reconnects:
             self.close()
             raise Aborted(f"{cause} (t = {self.time_s:g} s)")
-        self._link, self._redial = None, Redial(self._link, self._dial)
+        self._redial, self._link = Redial(self._link, self._dial), None
         self.tell("board-fault", cause)
 
     def _look_for_board(self, redial: Redial) -> None:

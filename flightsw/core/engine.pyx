@@ -5,6 +5,7 @@ from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, strcmp
 from libcpp.vector cimport vector
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from flightsw.core.block cimport Block, Clock, Port
 
@@ -19,6 +20,12 @@ cdef inline bint all_finite(const double* values, int count) noexcept nogil:
     return not carried >> 63
 
 
+cdef inline int64_t monotonic_ns() noexcept nogil:
+    cdef timespec now
+    clock_gettime(CLOCK_MONOTONIC, &now)
+    return <int64_t>now.tv_sec * 1_000_000_000 + now.tv_nsec
+
+
 cdef class Engine:
     """Steps the scheduled blocks in order, and copies the recorded part of the table to one row a sample."""
 
@@ -26,6 +33,8 @@ cdef class Engine:
     cdef Port recorded
     cdef list blocks
     cdef vector[PyObject*] schedule
+    cdef vector[PyObject*] timed
+    cdef readonly int64_t timed_ns  # spent in the timed blocks, in all
     cdef readonly bint finite
 
     def __init__(self, blocks, Port recorded, double rate_hz):
@@ -52,6 +61,24 @@ cdef class Engine:
                 raise ValueError("the block belongs to another engine")
             self.schedule.push_back(<PyObject*>block)
 
+    def time(self, blocks):
+        """From now on, add what these take to `timed_ns`."""
+        chosen = set(blocks)
+        self.timed.clear()
+        for block in self.blocks:
+            if block in chosen:
+                self.timed.push_back(<PyObject*>block)
+
+    cdef void step_timed(self, PyObject* block) noexcept nogil:
+        cdef bint counts = False
+        cdef PyObject* each
+        for each in self.timed:
+            counts |= each == block
+        cdef int64_t began = monotonic_ns() if counts else 0
+        (<Block>block).step()
+        if counts:
+            self.timed_ns += monotonic_ns() - began
+
     def take_attention(self):
         """The blocks that have raised an event or failed since the last call."""
         if not self.clock.attention:
@@ -76,11 +103,15 @@ cdef class Engine:
         cdef int64_t filled = 0, room = len(rows)
         cdef int64_t due = (self.clock.cycle + record_every - 1) // record_every * record_every
         cdef PyObject* block
+        cdef bint timing = not self.timed.empty()
         with nogil:
             while self.clock.cycle < until and filled < room and self.finite and not self.clock.attention:
                 for block in self.schedule:
                     if (<Block>block).every == 1 or self.clock.cycle % (<Block>block).every == 0:
-                        (<Block>block).step()
+                        if timing:
+                            self.step_timed(block)
+                        else:
+                            (<Block>block).step()
                         if self.clock.failed:
                             break
                 if self.clock.failed:

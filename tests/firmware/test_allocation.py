@@ -31,8 +31,9 @@ micropython.heap_lock()
 try:
     while True:
         loop.step()
-finally:
+except Exception as error:
     micropython.heap_unlock()
+    open(2, "wb", 0).write(repr(error))
 """
 CHECKED = """
 import builtins

@@ -123,5 +123,6 @@ def test_a_batch_run_that_loses_its_board_aborts_and_keeps_its_recording(start, 
     output = host.communicate(timeout=60)[0]
     recording = load(tmp_path / "kept.db")
     assert host.returncode == 3 and bench.port in recording.abort and "Traceback" not in output
-    assert recording["loop.lateness"].max() > 0 and recording["loop.compute_time"].max() > 0
+    flight_s, whole_s = recording["loop.flight_time"][1:], recording["loop.compute_time"][1:]
+    assert recording["loop.lateness"].max() > 0 and (flight_s > 0).all() and (flight_s < whole_s).all()
     assert len(recording["loop.overruns"]) == len(recording.cycles)

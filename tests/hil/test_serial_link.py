@@ -2,6 +2,7 @@
 
 import os
 import random
+import select
 import threading
 
 import numpy as np
@@ -84,12 +85,18 @@ def test_a_port_that_takes_nothing_holds_up_neither_sending_nor_closing():
 
 def test_a_second_reader_is_named(monkeypatch):
     with Terminal() as port, Link(port.path) as link:
-        read = link._serial.read
-        monkeypatch.setattr("select.select", lambda readers, *_: (readers, [], []))  # as when the other wins the race
-        monkeypatch.setattr(link._serial, "read", lambda size: os.read(port.slave, size) and read(size))
+        wait = select.select
+
+        def lose_the_race(readers, *others):
+            ready = wait(readers, *others)
+            if len(readers) > 1:  # pyserial's own look, just before it reads
+                os.read(port.slave, 100)
+            return ready
+
+        monkeypatch.setattr(select, "select", lose_the_race)
         os.write(port.master, b"taken")
         with pytest.raises(LinkLost, match="in use: another program is reading it"):
-            link.receive(1)
+            link.receive(PATIENCE_S)
 
 
 def test_a_port_in_use_is_named_and_its_user_is_undisturbed():

@@ -1,8 +1,9 @@
 """A testbed's firmware on a virtual board in lock-step, spoken to frame by frame and watched at its pins."""
 
 import contextlib
+import os
+import select
 import time
-from pathlib import Path
 
 from support.commands import PATIENCE_S
 
@@ -50,7 +51,11 @@ class Firmware(contextlib.ExitStack):
         return reply
 
     def write(self, data):
-        Path(self.board.port).write_bytes(data)
+        """Returns once the port has room again, since a link drops a frame for which it has none."""
+        with os.fdopen(os.open(self.board.port, os.O_WRONLY | os.O_NOCTTY), "wb") as port:
+            port.write(data)
+            port.flush()
+            select.select([], [port], [], PATIENCE_S)
 
     def frame(self, kind, *fields):
         """The next frame in sequence, for the test to send itself."""
