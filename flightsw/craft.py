@@ -37,11 +37,18 @@ class Craft:
                 raise BadValue(f"{table}.{name}", "is a built-in name; choose another.")
         self.modes = (*IDLE_MODES, "active", *self.params.modes)
         self.laws = (MAIN_LAW, *self.params.laws)
-        self._helpers = self._named(builder, "allocator", "drive")
+        self._helpers = self._named(builder, "filter", "allocator", "drive")
         self._builder = builder
-        self.wiring = Wiring([Node(ExecutiveState(self.modes, self.laws), "executive", False), *world], self._provide)
+        self.wiring = Wiring(
+            [Node(ExecutiveState(self.modes, self.laws), "executive", False), *world], self._provide, builder.crosslink
+        )
         self.configurations = self._configure()
         self._add_observers()
+
+    def finish(self) -> None:
+        """Order the blocks and lay out the signals, once the other craft have asked for what they read."""
+        for name, channel in self.wiring.channels.items():
+            self._builder.place(channel, name, None, flight=False)
         self.nodes = self.wiring.in_order()
         self.channels = self.wiring.channels
         self.components = self.wiring.components()
@@ -116,8 +123,6 @@ class Craft:
             for (mode, law), nodes in self.configurations.items():
                 if mode in modes:
                     self.configurations[mode, law] = nodes | {node}
-        for name, channel in wiring.channels.items():
-            builder.place(channel, name, None, flight=False)
 
     def _layout(self) -> tuple[list[SignalEntry], list[SignalEntry]]:
         """What devices deliver is not recorded: the sensor signals hold it, and it may not be finite."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsw import fleet
 from flightsw.core.block import Block, Port
 from flightsw.core.catalog import describe_failure
 from flightsw.core.declare import Command
@@ -44,6 +45,11 @@ class Stack:
             for name in scenario.craft:
                 builder = make_builder(scenario, name, packages)
                 self.crafts.append(Craft(builder, world(builder)))
+            name = ""
+            fleet.offer_signals(self.crafts)
+            for craft in self.crafts:
+                name = craft.name
+                craft.finish()
             self._lay_out_table()
             for craft in self.crafts:
                 name = craft.name
@@ -52,7 +58,6 @@ class Stack:
                 )
         except BadValue as error:
             raise scenario.blame(error, name) from None
-        self._owners = {node.block: (craft.name, node) for craft in self.crafts for node in craft.nodes}
         self._reschedule()
 
     @property
@@ -97,7 +102,9 @@ class Stack:
             craft.bind(self.table[start:end], np.zeros(width(craft.hidden)))
             self.columns[craft.name] = slice(start + 1, end + 1)
             start = end
-        self._order = [(craft.name, node) for craft in self.crafts for node in craft.nodes]
+        fleet.bind_peers(self.crafts)
+        self._owners = {node.block: (craft.name, node) for craft in self.crafts for node in craft.nodes}
+        self._order = [self._owners[node.block] for node in fleet.in_order(self.crafts)]
         self.engine = Engine([node.block for _, node in self._order], Port(self.table), self.rate_hz)
 
     def _reschedule(self) -> None:

@@ -38,7 +38,8 @@ def evaluate(recording: "Recording") -> list[Result]:
         entry.signal.name: entry.signal for craft in recording.header.craft for entry in craft.signals
     }.values():
         for statistic in signal.summary:
-            name = f"{statistic}_{signal.quantity}{suffix_of(_unit(signal.unit, statistic))}"
+            prefix = "" if signal.quantity.startswith(("peak_", "least_")) else f"{statistic}_"
+            name = f"{prefix}{signal.quantity}{suffix_of(_unit(signal.unit, statistic))}"
             expectations[name] = validate(Expectation, {"signal": signal.name, "statistic": statistic})
     tables: dict[str, Any] = recording.header.scenario.get("expect", {})
     expectations |= {name: validate(Expectation, table) for name, table in tables.items()}

@@ -69,7 +69,11 @@ class _World(Playback):
 
     def dimensions(self) -> dict[str, int]:
         entries = self._dictionary.signals
-        return {each.signal.shape: each.size for each in entries if isinstance(each.signal.shape, str)}
+        return {
+            each.signal.shape: each.size // (len(each.signal.each) or 1)
+            for each in entries
+            if isinstance(each.signal.shape, str)
+        }
 
     def inhibit(self) -> str:
         _, inhibited, reason = self._refusal("arm").partition("cannot arm: ")

@@ -11,7 +11,7 @@ from flightsw.attitude import signals
 from flightsw.attitude.params import IDENTITY, Quaternion, from_euler, has_direction
 from flightsw.core.declare import Argument, Command, Signal
 from flightsw.core.params import Params, about
-from flightsw.orbit.signals import POSITION, VELOCITY
+from flightsw.translation.signals import POSITION, VELOCITY
 
 
 class HoldParams(Params):

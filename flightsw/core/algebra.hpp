@@ -25,6 +25,7 @@ inline double dot(Vec3 a, Vec3 b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 inline Vec3 cross(Vec3 a, Vec3 b) { return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x}; }
 inline double norm(Vec3 a) { return sqrt(dot(a, a)); }
 inline Vec3 unit(Vec3 a) { return a / norm(a); }
+inline Vec3 clip(Vec3 a, double limit) { return {clip(a.x, limit), clip(a.y, limit), clip(a.z, limit)}; }
 inline Vec3 saturate(Vec3 a, double layer) { return {saturate(a.x, layer), saturate(a.y, layer), saturate(a.z, layer)}; }
 
 struct Mat3 {

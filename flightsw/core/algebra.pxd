@@ -35,6 +35,7 @@ cdef extern from "algebra.hpp" namespace "loopsat" nogil:
 
     double sign(double)
     double clip(double, double limit)
+    Vec3 clip(Vec3, double limit)
     double saturate(double, double layer)
     Vec3 saturate(Vec3, double layer)
     double dot(Vec3, Vec3)

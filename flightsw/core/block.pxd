@@ -54,6 +54,8 @@ cdef class Block:
     cdef public object params
     cdef public object failure
     cdef public str stream
+    cdef public int craft_number, craft_count
+    cdef public tuple neighbours
     cdef public int64_t every
     cdef public double dt
 

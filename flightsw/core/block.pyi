@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +19,7 @@ class Block:
     Params: ClassVar[Any]
     inputs: Mapping[str, Signal]
     outputs: Mapping[str, Signal]
+    peers: Mapping[str, Signal]
     previous: tuple[str, ...]
     events: tuple[Event, ...]
     commands: tuple[Command, ...]
@@ -26,6 +27,9 @@ class Block:
     params: Any
     failure: BaseException | None
     stream: str
+    craft_number: int
+    craft_count: int
+    neighbours: tuple[int, ...]
     every: int
     dt: float
     @property
@@ -36,6 +40,8 @@ class Block:
     def uses(self, port: str) -> bool: ...
     def inhibit(self) -> str: ...
     def bind(self, name: str, port: Port) -> None: ...
+    def peer_numbers(self) -> Sequence[int]: ...
+    def bind_peers(self, name: str, ports: Sequence[Port]) -> None: ...
     def seed(self, name: str = "") -> int: ...
     def take_events(self) -> list[tuple[Event, str]]: ...
     def describe(self, index: int, value: float) -> tuple[Event, str]: ...

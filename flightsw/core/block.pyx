@@ -30,6 +30,7 @@ cdef class Block:
     Params = NoParams
     inputs = {}
     outputs = {}
+    peers = {}  # signals of the other craft, which only the world's blocks may read
     previous = ()  # inputs that are read as the cycle before left them
     events = ()
     commands = ()
@@ -59,6 +60,13 @@ cdef class Block:
 
     def bind(self, name, port):
         setattr(self, name, port)
+
+    def peer_numbers(self):
+        """The craft whose signals it reads, counted from 1."""
+        return [number for number in range(1, self.craft_count + 1) if number != self.craft_number]
+
+    def bind_peers(self, name, ports):
+        setattr(self, name, ports)
 
     def seed(self, name=""):
         """The seed of a noise stream that no other block or name shares."""
@@ -99,6 +107,9 @@ cdef class PythonBlock(Block):
     def bind(self, name, port):
         self.ports[name] = port
         self.__dict__[name] = port.values
+
+    def bind_peers(self, name, ports):
+        self.__dict__[name] = [port.values for port in ports]
 
     def __setattr__(self, name, value):
         # Rebinding a port would silently cut it off from the table.

@@ -29,6 +29,21 @@ def built_in(package: str) -> tuple[type[Block], ...]:
     return tuple(found)
 
 
+@functools.cache
+def defaults(packages: tuple[str, ...]) -> list[type[Block]]:
+    return [kind for package in packages for kind in built_in(package) if kind.default]
+
+
+@functools.cache
+def default_writers(packages: tuple[str, ...]) -> dict[str, list[type[Block]]]:
+    """By signal. Monitors are left out: they are added for their inputs, not their outputs."""
+    writers: dict[str, list[type[Block]]] = {}
+    for kind in defaults(packages):
+        for signal in kind.outputs.values() if kind.role != "monitor" else ():
+            writers.setdefault(signal.name, []).append(kind)
+    return writers
+
+
 def is_user_type(name: str) -> bool:
     return ".py:" in name or name.endswith(".py")
 

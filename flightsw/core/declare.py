@@ -22,6 +22,8 @@ class Signal(msgspec.Struct, frozen=True, omit_defaults=True):
     summary: tuple[str, ...] = ()  # statistics that every run reports
     states: tuple[str, ...] = ()  # names for the values 0, 1, 2 ...
     rest: float = 0.0  # its value while no block writes it
+    each: tuple[str, ...] = ()  # with a dimension as its shape: the components that each item has
+    heard: str = ""  # the neighbours' own signal, if this is what the crosslink delivers of it
 
     @property
     def group(self) -> str:
@@ -33,7 +35,21 @@ class Signal(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def at(self, group: str) -> "Signal":
         """The same quantity at another point of the loop, such as "sensor" or "estimate"."""
-        return Signal(f"{group}.{self.quantity}", self.unit, self.shape, self.meaning, rest=self.rest)
+        return Signal(f"{group}.{self.quantity}", self.unit, self.shape, self.meaning, rest=self.rest, each=self.each)
+
+    def of_neighbours(self) -> "Signal":
+        """This signal of each neighbour in turn, as last heard. NEIGHBOUR_AGE says how old each is."""
+        assert not isinstance(self.shape, str), "only a signal with named components can be sent"
+        name, meaning = f"sensor.neighbour_{self.quantity}", f"Each neighbour's {self.name}, as last heard."
+        return Signal(name, self.unit, "neighbours", meaning, each=self.shape, heard=self.name)
+
+    def as_sent(self) -> "Signal":
+        return Signal(self.heard, self.unit, self.each)
+
+
+NEVER_HEARD_S = 1e9
+NEIGHBOUR_AGE = Signal("sensor.neighbour_age", "s", "neighbours", "The age of each one's last message; 1e9 if none.")
+TRANSMITTING = Signal("actuator.crosslink", meaning="Whether the craft's radio transmits.", rest=1.0)
 
 
 class Event(msgspec.Struct, frozen=True):

@@ -5,12 +5,14 @@ makes each sensor signal (from the truth itself where no device measures it: an 
 Without an estimator, an estimate is the sensor signal.
 """
 
+import functools
 import graphlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from flightsw.core.block import Block
 from flightsw.core.channel import Channel
+from flightsw.core.crosslink import Crosslink
 from flightsw.core.declare import Signal
 from flightsw.errors import BadValue, suggest
 
@@ -41,11 +43,14 @@ class Unavailable(Exception):
 class Wiring:
     """The blocks of one craft. `provide` offers a block that writes a signal, when there is a default for it."""
 
-    def __init__(self, world: Iterable[Node], provide: Callable[[str], Iterable[Node]]) -> None:
+    def __init__(
+        self, world: Iterable[Node], provide: Callable[[str], Iterable[Node]], crosslink: Callable[[], Node]
+    ) -> None:
         self.nodes: list[Node] = list(world)
         self.aliases: dict[str, str] = {}
         self.channels: dict[str, Channel] = {}
         self._provide = provide
+        self._crosslink = functools.cache(crosslink)
 
     def resolve(self, flight: Iterable[Node], commanding: bool) -> set[Node]:
         """The flight blocks that must run: these, and the defaults that they and the actuators need."""
@@ -74,6 +79,12 @@ class Wiring:
             return None
         return self.signals()[self.aliases.get(name, name)]
 
+    def offer(self, signal: Signal) -> bool:
+        """Make a signal available to other craft, if it can be."""
+        if signal.group == "actuator":
+            self._supply(signal, self.nodes)
+        return self.watch(signal.name) is not None
+
     def add(self, node: Node) -> None:
         self.nodes.append(node)
         self._feed_or_explain(node, self.nodes)
@@ -98,7 +109,8 @@ class Wiring:
                 return tuple(signal.shape)
             if signal.shape not in sizes:
                 raise BadValue(key, f"{signal.name} has one value for each of the {signal.shape}, and there are none.")
-            return tuple(str(number + 1) for number in range(sizes[signal.shape][0]))
+            items = [str(number + 1) for number in range(sizes[signal.shape][0])]
+            return tuple([f"{item}_{part}" for item in items for part in signal.each] or items)
 
         signals = self.signals()
         for node in self.nodes:
@@ -111,20 +123,30 @@ class Wiring:
                     raise BadValue(node.key, f"has {wanted.name} with {mine} components, but it has {theirs}.")
         return {name: names(signal, "") for name, signal in signals.items()}
 
-    def in_order(self) -> list[Node]:
-        """Writers before their readers, except where a reader wants the value of the cycle before."""
+    def writers_of(self, name: str) -> list[Node]:
+        name = self.aliases.get(name, name)
+        return [node for node in self.nodes if any(signal.name == name for signal in node.outputs.values())]
+
+    def predecessors(self) -> dict[Node, list[Node]]:
+        """Writers go before their readers, except where a reader wants the value of the cycle before."""
         written_by: dict[str, list[Node]] = {}
         for node in self.nodes:
             for signal in node.outputs.values():
                 written_by.setdefault(signal.name, []).append(node)
-        sorter = graphlib.TopologicalSorter[Node](dict.fromkeys(self.nodes, ()))
+        before: dict[Node, list[Node]] = {node: [] for node in self.nodes}
         for node in self.nodes:
             for port, signal in node.inputs.items():
                 for writer in written_by.get(self.aliases.get(signal.name, signal.name), ()):
                     if port not in node.block.previous:
-                        sorter.add(node, writer)
+                        before[node].append(writer)
                     elif writer is not node:
-                        sorter.add(writer, node)
+                        before[writer].append(node)
+        return before
+
+    def in_order(self) -> list[Node]:
+        sorter = graphlib.TopologicalSorter[Node](dict.fromkeys(self.nodes, ()))
+        for node, before in self.predecessors().items():
+            sorter.add(node, *before)
         try:
             return list(sorter.static_order())
         except graphlib.CycleError as error:
@@ -133,6 +155,8 @@ class Wiring:
             raise BadValue(loop[0].key, f"is in an algebraic loop ({path}). List one input under `previous`.") from None
 
     def _feed_or_explain(self, node: Node, running: list[Node]) -> None:
+        if node.flight and node.block.peers:
+            raise BadValue(node.key, "flight code cannot read other craft; give it a signal's of_neighbours().")
         for signal in node.inputs.values():
             if node.flight and signal.group in HIDDEN_FROM_FLIGHT:
                 raise BadValue(node.key, f"flight code cannot read {signal.name}; read estimate.{signal.quantity}.")
@@ -160,6 +184,8 @@ class Wiring:
         elif signal.group == "authority" and f"actuator.{signal.quantity}" in self.channels:
             self.channels[f"actuator.{signal.quantity}"].outputs["authority"] = signal
         elif signal.group == "sensor":
+            if signal.shape == "neighbours" and signal.at("device").name not in writers(running):
+                self._listen(signal, running)
             group = "device" if self._can(f"device.{signal.quantity}", running) else "truth"
             source = writers(running).get(f"{group}.{signal.quantity}")
             if source is None:
@@ -189,6 +215,14 @@ class Wiring:
             raise Unavailable(missing)
         self._supply(signal.at("sensor"), running)
         self.aliases[signal.name] = f"sensor.{signal.quantity}"
+
+    def _listen(self, signal: Signal, running: list[Node]) -> None:
+        node = self._crosslink()
+        assert isinstance(node.block, Crosslink)
+        node.block.carry(signal)
+        if node not in running:
+            running.append(node)
+            self._feed_or_explain(node, running)
 
     def _open_channel(self, source: Signal, delivered: Signal, running: list[Node]) -> None:
         self.channels[delivered.name] = Channel(source, delivered)

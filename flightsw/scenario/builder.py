@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from flightsw.core import catalog
 from flightsw.core.block import Block, PythonBlock
+from flightsw.core.crosslink import Crosslink
 from flightsw.core.declare import Signal
 from flightsw.core.params import Params
 from flightsw.core.validate import field_for, fields_of, validate
@@ -13,6 +14,8 @@ from flightsw.errors import BadValue, LoopsatError, suggest
 from flightsw.scenario.load import Scenario
 from flightsw.scenario.merge import lookup
 from flightsw.scenario.schema import Table
+
+MOST_WATCHED_PAIRWISE = 100  # craft. Beyond this, a monitor of every pair runs only where a scenario names it.
 
 
 @contextlib.contextmanager
@@ -36,6 +39,8 @@ class Builder:
         self.craft = craft
         self.table = scenario.craft_table(craft)
         self.params = scenario.craft_params(craft)
+        self.number = int(craft.removeprefix("craft") or 1)
+        self.neighbours = self._neighbours()
         self._packages = packages
         self._defaults: dict[type[Block], Node] = {}
 
@@ -61,6 +66,8 @@ class Builder:
             block.every = 1 if rate_hz is None else _divisor(rate_hz, run.rate_hz)
             block.dt = block.every / run.rate_hz
             block.stream = f"{run.seed}/{self.craft}/{key}"
+            block.craft_number, block.craft_count = self.number, len(self.scenario.craft)
+            block.neighbours = self.neighbours
             block.params = params
             block.configure(params)
             _check_ports(block)
@@ -85,27 +92,44 @@ class Builder:
             hint = f" It is taken from {sources[name]} where that is given." if name in sources else ""
             raise BadValue(error.key, error.problem + hint).under(key) from None
 
+    def crosslink(self) -> Node:
+        params = self.params.crosslink
+        return self.place(Crosslink(), "crosslink", params, False, params.rate_hz)
+
     def defaults(self, signal: str) -> Iterator[Node]:
-        """The default blocks that write a signal."""
-        for kind in self._default_kinds():
-            if kind.role != "monitor" and any(output.name == signal for output in kind.outputs.values()):
-                if kind not in self._defaults:
-                    self._defaults[kind] = self.make(kind, kind.role or kind.kind, {}, kind.role != "sensor")
-                yield self._defaults[kind]
+        """The default blocks that write a signal. Of rivals, those whose parameters this scenario supplies."""
+        kinds = catalog.default_writers(self._packages).get(signal, [])
+        for kind in [kind for kind in kinds if self._supplies(kind)] or kinds:
+            if kind not in self._defaults:
+                self._defaults[kind] = self.make(kind, kind.role or kind.kind, {}, kind.role != "sensor")
+            yield self._defaults[kind]
 
     def default_monitors(self, available: set[str]) -> list[Node]:
-        kinds = [kind for kind in self._default_kinds() if kind.role == "monitor"]
-        fitting = [kind for kind in kinds if available.issuperset(signal.name for signal in kind.inputs.values())]
-        return [self.make(kind, kind.kind, {}, flight=False) for kind in fitting]
+        watches_peers = 1 < len(self.scenario.craft) <= MOST_WATCHED_PAIRWISE
+        return [
+            self.make(kind, kind.kind, {}, flight=False)
+            for kind in catalog.defaults(self._packages)
+            if kind.role == "monitor"
+            and (watches_peers or not kind.peers)
+            and available.issuperset(signal.name for signal in kind.inputs.values())
+        ]
 
-    def _default_kinds(self) -> list[type[Block]]:
-        return [kind for package in self._packages for kind in catalog.built_in(package) if kind.default]
+    def _supplies(self, kind: type[Block]) -> bool:
+        needed = [field.source for field in fields_of(kind.Params).values() if field.required]
+        return all(source and lookup(self.table, source) is not None for source in needed)
+
+    def _neighbours(self) -> tuple[int, ...]:
+        count, hears = len(self.scenario.craft), self.params.crosslink.hears
+        if hears and max(hears) > count:
+            raise BadValue("crosslink.hears", f"names craft {max(hears)}, and there are only {count}.")
+        numbers = range(1, count + 1) if hears is None else dict.fromkeys(hears)
+        return tuple(number for number in numbers if number != self.number)
 
     def _kind(self, role: str, name: object) -> type[Block]:
         if isinstance(name, str):
             return catalog.find(name, role, self._packages)
-        defaults = [kind for kind in self._default_kinds() if role and kind.role == role]
-        if name is None and len(defaults) == 1 and role in ("allocator", "drive"):
+        defaults = [kind for kind in catalog.defaults(self._packages) if role and kind.role == role]
+        if name is None and len(defaults) == 1 and role in ("filter", "allocator", "drive"):
             return defaults[0]
         kinds = [kind.kind for package in self._packages for kind in catalog.built_in(package) if kind.role == role]
         raise BadValue("", f"{'is missing' if name is None else 'must be text'}. {suggest('', kinds)}")

@@ -6,7 +6,7 @@ from msgspec import Meta, field
 
 from flightsw.core.declare import Severity
 from flightsw.core.faults import FaultParams
-from flightsw.core.params import Count, NonNegative, Params, Positive, about
+from flightsw.core.params import Count, Fraction, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
 
 SCENARIO_FORMAT = 1
@@ -97,6 +97,15 @@ class SequenceParams(Params):
     ]
 
 
+class CrosslinkParams(Params):
+    """How a craft hears the others."""
+
+    hears: Annotated[list[Count] | None, about("Its neighbours, by number. All the others if left out.")] = None
+    delay_s: Annotated[NonNegative, about("How late a message arrives, rounded to whole periods.")] = 0.0
+    loss: Annotated[Fraction, about("The share of messages that never arrive.")] = 0.0
+    rate_hz: Annotated[Positive | None, about("Messages a second. One every cycle if left out.")] = None
+
+
 class ExecutiveParams(Params):
     mode: Annotated[str, about("The mode at the start. In any but safe and standby it starts armed.")] = "active"
     start: Annotated[list[str], about("The sequences that begin with the run.")] = []
@@ -111,8 +120,10 @@ class CraftParams(Params):
     estimator: Annotated[Table | None, about("Without one, estimates are the sensor signals.")] = None
     guidance: Annotated[Table | None, about("What to aim for.")] = None
     control: Annotated[Table | None, about("The law. Without one, the actuators rest.")] = None
+    filter: Annotated[Table | None, about("Limits the law's force, or changes it to keep the craft apart.")] = None
     allocator: Annotated[Table | None, about("Shares the law's demand among the actuators.")] = None
     drive: Annotated[Table | None, about("Turns each actuator's share into what its hardware takes.")] = None
+    crosslink: Annotated[CrosslinkParams, about("Perfect if left out.")] = field(default_factory=CrosslinkParams)
     blocks: Annotated[dict[str, Table], about("Further flight blocks by name, running in every mode.")] = {}
     monitors: Annotated[dict[str, Table], about("Blocks that derive signals from the truth, by name.")] = {}
     faults: Annotated[dict[str, FaultParams], about("Faults by name.")] = {}

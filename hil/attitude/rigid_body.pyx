@@ -13,7 +13,7 @@ from hil.orbit.gravity cimport Gravity
 from flightsw.attitude.signals import TRUE_ATTITUDE, TRUE_RATE
 from flightsw.core.declare import Signal
 from flightsw.core.params import each
-from flightsw.orbit.signals import TRUE_POSITION, TRUE_VELOCITY
+from flightsw.translation.signals import TRUE_POSITION, TRUE_VELOCITY
 from flightsw.wheels import signals
 from flightsw.wheels.params import unit_axes
 from hil.attitude.params import IdealWheels, MeasuredWheels, MotorWheels, RigidBodyParams

@@ -9,7 +9,7 @@ from hil.orbit.gravity cimport Gravity
 
 from flightsw.core.params import Params, Vector, about
 from flightsw.errors import BadValue
-from flightsw.orbit.signals import TRUE_POSITION, TRUE_VELOCITY
+from flightsw.translation.signals import TRUE_POSITION, TRUE_VELOCITY
 from hil.orbit.gravity import GravityParams
 
 

@@ -1,0 +1,1 @@
+"""Formation flying about a leader on a Kepler orbit."""

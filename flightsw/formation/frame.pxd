@@ -1,0 +1,44 @@
+# Motion in the leader's orbit frame: x radially out, y along the track, z along the orbit normal.
+
+from libc.math cimport sqrt
+
+from flightsw.core.algebra cimport Vec3, cross, dot
+from flightsw.core.block cimport Port
+
+
+cdef struct Leader:  # laid out as the signal estimate.leader
+    double radius, radial_rate, anomaly, rate, acceleration, gradient
+
+
+cdef inline Leader read_leader(Port port) noexcept nogil:
+    return (<Leader*>port.data)[0]
+
+
+cdef inline Vec3 turning(Leader leader, Vec3 p, Vec3 v) noexcept nogil:
+    """The Coriolis, Euler and centrifugal terms."""
+    cdef double w = leader.rate, a = leader.acceleration
+    return Vec3(2 * w * v.y + a * p.y + w * w * p.x, -2 * w * v.x - a * p.x + w * w * p.y, 0)
+
+
+cdef inline Vec3 linear_acceleration(Leader leader, Vec3 p, Vec3 v) noexcept nogil:
+    """Tschauner and Hempel's equations in time; on a circle, Clohessy and Wiltshire's."""
+    return turning(leader, p, v) + leader.gradient * Vec3(2 * p.x, -p.y, -p.z)
+
+
+cdef inline Vec3 nonlinear_acceleration(Leader leader, Vec3 p, Vec3 v) noexcept nogil:
+    cdef Vec3 centre = Vec3(leader.radius, 0, 0), follower = centre + p
+    cdef double nearness = leader.radius / sqrt(dot(follower, follower))
+    return turning(leader, p, v) + leader.gradient * (centre - nearness * nearness * nearness * follower)
+
+
+cdef inline Vec3 j2_acceleration(double strength, Vec3 r, Vec3 pole) noexcept nogil:
+    """`strength` is mu J2 R^2, and `r` is from the centre of the body."""
+    cdef double inverse_square = 1 / dot(r, r), height = dot(r, pole)
+    cdef double scale = -1.5 * strength * inverse_square * inverse_square * sqrt(inverse_square)
+    return scale * (2 * height * pole + (1 - 5 * height * height * inverse_square) * r)
+
+
+cdef inline Vec3 air_velocity(Leader leader, Vec3 p, Vec3 v, Vec3 spin) noexcept nogil:
+    """A follower's velocity through an atmosphere that turns at `spin`."""
+    cdef Vec3 r = Vec3(leader.radius, 0, 0) + p
+    return Vec3(leader.radial_rate, 0, 0) + v + cross(Vec3(0, 0, leader.rate) - spin, r)

@@ -1,1 +1,0 @@
-"""Orbits, as flight code sees them."""

@@ -1,0 +1,12 @@
+"""Parameters that translational blocks take from the scenario's plant unless given their own."""
+
+from typing import Annotated
+
+from flightsw.core.params import Positive, about
+
+ORIGIN = (0.0, 0.0, 0.0)
+
+KnownMass = Annotated[Positive, about("The craft's mass.", source="plant.mass_kg")]
+KnownMaxForce = Annotated[
+    Positive | None, about("The most thrust along each axis.", source="plant.thrusters.max_force_n")
+]

@@ -1,0 +1,1 @@
+"""What all plants that translate under thrust share."""
