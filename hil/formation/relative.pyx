@@ -92,7 +92,8 @@ cdef class RelativeOrbit(ThrustedBody):
         cdef Vec3 pole = Vec3(state[SINE] * tilt, state[COSINE] * tilt, self.cos_inclination)
         a = linear_acceleration(leader, p - self.origin, v) if self.linear else nonlinear_acceleration(leader, p, v)
         if self.oblateness != 0:
-            a = a + (j2_acceleration(self.oblateness, centre + p, pole) - j2_acceleration(self.oblateness, centre, pole))
+            f = j2_acceleration(self.oblateness, centre + p, pole) - j2_acceleration(self.oblateness, centre, pole)
+            a = a + f
         if self.own_drag != 0 or self.leader_drag != 0:
             a = a + self.differential_drag(leader, p, v, self.air_spin * pole)
         if self.disturbed:
