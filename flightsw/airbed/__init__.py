@@ -1,0 +1,1 @@
+"""Vehicles that float on air over a table."""

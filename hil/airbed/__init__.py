@@ -1,0 +1,1 @@
+"""The air-bed table, its vehicles and its camera."""
