@@ -91,9 +91,8 @@ class Wiring:
 
     def signals(self) -> dict[str, Signal]:
         """Every signal, as its writer declares it. A command that nothing writes stays at rest."""
-        commands = [c.inputs["source"] for name, c in self.channels.items() if name.startswith("actuator.")]
         signals = writers(self.nodes)
-        return signals | {command.name: command for command in commands if command.name not in signals}
+        return signals | {name: command for name, command in self._commands().items() if name not in signals}
 
     def components(self) -> dict[str, tuple[str, ...]]:
         """The component names of every signal, once all blocks are seen to agree on units and sizes."""
@@ -154,10 +153,16 @@ class Wiring:
             path = " -> ".join(node.key for node in loop)
             raise BadValue(loop[0].key, f"is in an algebraic loop ({path}). List one input under `previous`.") from None
 
+    def _commands(self) -> dict[str, Signal]:
+        sources = [c.inputs["source"] for name, c in self.channels.items() if name.startswith("actuator.")]
+        return {source.name: source for source in sources}
+
     def _feed_or_explain(self, node: Node, running: list[Node]) -> None:
         if node.flight and node.block.peers:
             raise BadValue(node.key, "flight code cannot read other craft; give it a signal's of_neighbours().")
-        for signal in node.inputs.values():
+        for port, signal in node.inputs.items():
+            if port in node.block.previous and signal.group == "command" and signal.name in self._commands():
+                continue  # an observer sees the last command, which rests in the modes that have no law
             if node.flight and signal.group in HIDDEN_FROM_FLIGHT:
                 raise BadValue(node.key, f"flight code cannot read {signal.name}; read estimate.{signal.quantity}.")
             try:
