@@ -1,6 +1,7 @@
 """Metrics of a recording, and checks on them. Both come from data: the signals' declarations and `[expect]`."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -33,20 +34,30 @@ class Result(msgspec.Struct, frozen=True):
 
 
 def evaluate(recording: "Recording") -> list[Result]:
-    expectations = {}
+    return [_judge(name, expectation, recording) for name, expectation in expectations(recording).items()]
+
+
+def expectations(recording: "Recording") -> dict[str, Expectation]:
+    summaries = {}
     for signal in {
         entry.signal.name: entry.signal for craft in recording.header.craft for entry in craft.signals
     }.values():
         for statistic in signal.summary:
             prefix = "" if signal.quantity.startswith(("peak_", "least_")) else f"{statistic}_"
             name = f"{prefix}{signal.quantity}{suffix_of(_unit(signal.unit, statistic))}"
-            expectations[name] = validate(Expectation, {"signal": signal.name, "statistic": statistic})
+            summaries[name] = validate(Expectation, {"signal": signal.name, "statistic": statistic})
     tables: dict[str, Any] = recording.header.scenario.get("expect", {})
-    expectations |= {name: validate(Expectation, table) for name, table in tables.items()}
-    return [_judge(name, expectation, recording) for name, expectation in expectations.items()]
+    return summaries | {name: validate(Expectation, table) for name, table in tables.items()}
+
+
+def needs_missing_plant(expectation: Expectation, signals: Iterable[str]) -> bool:
+    """A real vehicle has no truth to be held against."""
+    return expectation.signal.lower().startswith("truth.") and not any(name.startswith("truth.") for name in signals)
 
 
 def _judge(name: str, expectation: Expectation, recording: "Recording") -> Result:
+    if needs_missing_plant(expectation, recording):
+        return Result(name, math.nan, "", note=f"not checked: without a plant there is no {expectation.signal}")
     places = recording.index.find(expectation.signal)
     time_s, slack = recording.time_s, 1e-6 / recording.header.rate_hz
     to_s = math.inf if expectation.to_s is None else expectation.to_s

@@ -8,6 +8,7 @@ from flightsw.errors import BadValue
 from flightsw.records import CommandRecord, EventRecord, Header
 from flightsw.scenario.load import Scenario
 from flightsw.stack import Rows, Stack
+from groundsw.checks import needs_missing_plant
 from groundsw.recording import Index, Recording
 from hil.bridge import Bridge
 
@@ -74,6 +75,8 @@ def check_expectations(scenario: Scenario, header: Header) -> None:
         return
     index = Index(header.craft)
     for name, expectation in scenario.params.expect.items():
+        if needs_missing_plant(expectation, index.signals):
+            continue
         try:
             index.find(expectation.signal)
         except BadValue as error:

@@ -6,6 +6,7 @@ from flightsw.core.params import Params, Positive, about
 from flightsw.formation.params import LeaderParams
 
 TABLE_M = (3.0, 2.0)
+RADIUS_M = 0.15
 
 
 class Jets(Params):

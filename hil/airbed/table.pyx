@@ -13,7 +13,7 @@ from hil.core.plant cimport Plant
 from msgspec import Meta, structs
 
 from flightsw.airbed import signals
-from flightsw.airbed.params import TABLE_M, Jets
+from flightsw.airbed.params import RADIUS_M, TABLE_M, Jets
 from flightsw.core.declare import Event
 from flightsw.core.params import Fraction, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
@@ -59,7 +59,7 @@ class AirbedParams(Params):
     heading_rad: Annotated[float, about("At the start.")] = 0.0
     yaw_rate_rad_s: Annotated[float, about("At the start.")] = 0.0
     table_m: Annotated[tuple[Positive, Positive], about("Its length and width.")] = TABLE_M
-    radius_m: Annotated[NonNegative, about("The vehicle's. The table's rim stops it this far from the edge.")] = 0.15
+    radius_m: Annotated[NonNegative, about("The vehicle's. The rim stops it this far from the edge.")] = RADIUS_M
     tilt_rad: Annotated[Pair, about("How the table slopes down towards +x and +y.")] = (0.0, 0.0)
     drag_per_s: Annotated[NonNegative, about("The rate at which the air film slows both travel and spin.")] = 0.0
     jets: Annotated[Jets, about("The thrusters.")] = Jets()

@@ -1,0 +1,69 @@
+"""Plots of a recording. What is drawn follows from how its signals are declared."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from flightsw.errors import InputError
+from flightsw.files import replacing
+from groundsw.display import main_signals
+from groundsw.plot import paths, series, table
+from groundsw.plot.panel import Panel
+from groundsw.recording import Recording
+
+SUFFIXES = (".png", ".svg", ".pdf")
+
+# By a signal's `plot`: the panels that show it.
+_KINDS: dict[str, Callable[[Recording, str], list[Panel]]] = {
+    "time": series.panels,
+    "path": paths.panels,
+    "table": table.panels,
+}
+_MOST_LEGEND_ENTRIES = 12
+_STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}
+
+
+def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
+    if not len(recording.cycles):
+        raise InputError("the recording has no samples yet.")
+    panels = _panels(recording, signals)
+    columns = min(2, len(panels))
+    cells, heights = [], [0] * columns
+    for panel in panels:
+        column = heights.index(min(heights))
+        cells.append((slice(heights[column], heights[column] + panel.rows), column))
+        heights[column] += panel.rows
+    with matplotlib.rc_context(_STYLE):
+        size = (6.5 * columns + 2 * (columns == 1), max(2.7 * max(heights) + 0.5, 4.8))
+        figure = Figure(figsize=size, layout="constrained")
+        description = recording.header.scenario.get("description", "")
+        figure.suptitle(f"{recording.header.name}: {description}".strip(": "), wrap=True)
+        grid = figure.add_gridspec(max(heights), columns)
+        timed = []
+        for panel, cell in zip(panels, cells, strict=True):
+            axes = figure.add_subplot(grid[cell])
+            axes.set_title(panel.title, loc="left", fontweight="bold")
+            panel.draw(axes)
+            if panel.against_time:
+                series.mark_events(axes, recording, labelled=not timed)
+                timed.append(axes)
+            if 1 < len(axes.get_legend_handles_labels()[0]) <= _MOST_LEGEND_ENTRIES:
+                axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1.5)
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=110)
+
+
+def _panels(recording: Recording, signals: Sequence[str]) -> list[Panel]:
+    """Pictures come first, and then the signals that a run reports on."""
+    if signals:
+        return [panel for name in dict.fromkeys(signals) for panel in series.panels(recording, name)]
+    declared = [place.entry.signal for place in recording.index.signals.values()]
+    kinds, reported = main_signals(declared), {signal.name: len(signal.summary) for signal in declared}
+    names = sorted(kinds, key=lambda name: (kinds[name] == "time", -reported[name]))
+    panels = [panel for name in names for panel in _KINDS[kinds[name]](recording, name)]
+    if not any(panel.against_time for panel in panels):
+        panels += series.panels(recording, names[0])
+    return panels

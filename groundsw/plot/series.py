@@ -1,0 +1,78 @@
+"""Signals against time, with the bounds that are checked and what happened when."""
+
+import functools
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from groundsw.checks import expectations
+from groundsw.display import shown_unit
+from groundsw.plot.panel import Panel
+from groundsw.recording import Array, Place, Recording
+
+_MOST_POINTS = 4000
+_MOST_EVENTS = 12
+_EVENT_COLOURS = {"warning": "darkorange", "error": "crimson", "critical": "crimson"}
+_COMPONENT_STYLES = ("-", "--", ":", "-.")
+
+
+def panels(recording: Recording, name: str) -> list[Panel]:
+    return [Panel(name, functools.partial(_draw, recording, recording.index.find(name)), against_time=True)]
+
+
+def mark_events(axes: Axes, recording: Recording, labelled: bool) -> None:
+    marks = {e.cycle: (e.name, _EVENT_COLOURS[e.severity]) for e in recording.events if e.severity in _EVENT_COLOURS}
+    marks |= {c.cycle: (c.words[0], "steelblue") for c in recording.commands if c.status == "accepted" and c.words}
+    for cycle, (text, colour) in sorted(marks.items())[:_MOST_EVENTS]:
+        time_s = cycle / recording.header.rate_hz
+        axes.axvline(time_s, color=colour, linestyle=":", linewidth=1)
+        if labelled:
+            style = {"rotation": 90, "ha": "right", "va": "top", "color": colour, "fontsize": 8}
+            axes.text(time_s, 0.98, text, style, transform=axes.get_xaxis_transform())
+
+
+def _draw(recording: Recording, places: list[Place], axes: Axes) -> None:
+    """Of several craft, each keeps its colour in every panel, and the line's style tells the components apart."""
+    signal = places[0].entry.signal
+    unit, factor = shown_unit(signal.unit)
+    drawstyle = "steps-post" if signal.states or signal.group in ("command", "actuator") else "default"
+    for number, place in enumerate(places):
+        columns = recording.at(place).reshape(len(recording.cycles), -1).T
+        by_craft = len(places) > 1 and len(columns) <= len(_COMPONENT_STYLES)
+        for component, (label, column) in enumerate(zip(place.labels, columns, strict=True)):
+            keep = _extremes(column)
+            axes.plot(
+                recording.time_s[keep],
+                np.clip(column[keep], -1e300, 1e300) * factor,
+                label=f"{place.craft} {label.removeprefix(place.name).lstrip('.')}".strip(),
+                drawstyle=drawstyle,
+                color=f"C{number}" if by_craft else None,
+                linestyle=_COMPONENT_STYLES[component if by_craft else 0],
+            )
+    if signal.states:
+        axes.set_yticks(range(len(signal.states)), signal.states)
+    axes.set(xlabel="time (s)", ylabel=unit)
+    _draw_bounds(recording, signal.name, factor, axes)
+
+
+def _draw_bounds(recording: Recording, name: str, factor: float, axes: Axes) -> None:
+    """The lines that the scenario's checks forbid the signal to cross."""
+    for expectation in expectations(recording).values():
+        low, high, statistic = expectation.min, expectation.max, expectation.statistic
+        levels = {"min": [low], "max": [high], "peak": [high]}.get(statistic, [])
+        if statistic == "peak" and high is not None and axes.get_ylim()[0] < -high * factor:
+            levels.append(-high)
+        end_s = min(recording.time_s[-1], np.inf if expectation.to_s is None else expectation.to_s)
+        if expectation.signal == name and expectation.from_s < end_s:
+            shown = [level * factor for level in levels if level is not None]
+            axes.hlines(shown, expectation.from_s, end_s, colors="0.3", linestyles="dashed", linewidth=0.8)
+
+
+def _extremes(values: Array) -> np.ndarray[tuple[int], np.dtype[np.intp]] | slice:
+    """Fewer points that still show every spike: the lowest and highest of each stretch."""
+    stretch = len(values) // _MOST_POINTS
+    if stretch < 3:
+        return slice(None)
+    whole = values[: len(values) // stretch * stretch].reshape(-1, stretch)
+    starts = np.arange(len(whole)) * stretch
+    return np.unique(np.concatenate([starts + whole.argmin(1), starts + whole.argmax(1), [0, len(values) - 1]]))
