@@ -17,7 +17,7 @@ from flightsw.formation.params import LEADER, KnownLeader
 from flightsw.translation import signals
 from flightsw.translation.target import FixedPointParams
 
-_OUT_OF_PLANE = {"projected-circular": 1.0, "circular": math.sqrt(3) / 2}
+_OUT_OF_PLANE = {"projected-circular": 1.0, "circular": math.sqrt(3) / 2, "in-plane": 0.0}
 
 
 @cython.final
@@ -93,7 +93,8 @@ cdef class RelativeModel(Block):
 class FormationParams(FixedPointParams):
     leader: KnownLeader
     shape: Annotated[
-        Literal["projected-circular", "circular"], about("A circle as seen from above, or a circle in space.")
+        Literal["projected-circular", "circular", "in-plane"],
+        about("A circle as seen from above, a circle in space, or the ellipse of both in the orbit's plane."),
     ] = "projected-circular"
     radius_m: Annotated[NonNegative, about("At 0 it is the fixed point.")] = 0.0
     phase_rad: Annotated[float, about("Where on the circle it is at the start. At 0 it is ahead of the centre.")] = 0.0
