@@ -1,4 +1,8 @@
-"""The bridge: it binds each craft's devices to models, to a virtual board or to a physical one."""
+"""The bridge: it binds each craft's devices to models, to a virtual board or to a physical one.
+
+With a board on a port, the board says whether it is a whole vehicle (`needs_no_plant`). If so, nothing of that craft is
+simulated: it is a testbed. If not, it is hardware in the loop, and its rig says what is left to simulate (`remainder`).
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -28,8 +32,9 @@ class Bridge(contextlib.ExitStack):
         self._virtual: dict[str, VirtualBoard] = {}
         self._live = live
         self.physical = any(port != VIRTUAL for port in self._ports.values())
-        self._all_real = all(self._is_real(scenario, craft) for craft in scenario.craft)
-        self.stack = Stack(scenario, self._nodes, ("flightsw",) if self._all_real else ("flightsw", "hil"))
+        self._real = {craft for craft in scenario.craft if self._is_real(scenario, craft)}
+        all_real = len(self._real) == len(scenario.craft)
+        self.stack = Stack(scenario, self._nodes, ("flightsw",) if all_real else ("flightsw", "hil"))
         self._paced: PacedStack | None = None
 
     def connect(self) -> None:
@@ -59,7 +64,7 @@ class Bridge(contextlib.ExitStack):
         from flightsw.board.attach import attach_board
 
         try:
-            return attach_board(Builder(scenario, craft, ("flightsw",)))[0].needs_no_plant()
+            return attach_board(Builder(scenario, craft, ("flightsw",)))[0].needs_no_plant(self._live)
         except BadValue as error:
             raise scenario.blame(error, craft) from None
 
@@ -70,10 +75,11 @@ class Bridge(contextlib.ExitStack):
         from flightsw.board.attach import attach_board
 
         self.boards[builder.craft], nodes = attach_board(builder)
+        self.boards[builder.craft].whole_vehicle = builder.craft in self._real
         return nodes
 
     def _world(self, builder: Builder) -> list[Node]:
-        if self._all_real:
+        if builder.craft in self._real:
             return self._attach(builder)
         from hil.core.world import simulated
 
@@ -89,6 +95,8 @@ class Bridge(contextlib.ExitStack):
         rig = rig_for(board.kind)
         if self._ports[builder.craft] == VIRTUAL:
             self._virtual[builder.craft] = VirtualBoard(rig(builder, board.params))
+            if truth := self._virtual[builder.craft].rig.join(builder, board):
+                return nodes + truth
         taken = {signal.name for node in nodes for signal in node.outputs.values()}
         remainder = simulated(builder, rig.remainder(builder, board.params), builder.params.sensors)
         return nodes + [node for node in remainder if taken.isdisjoint(each.name for each in node.outputs.values())]

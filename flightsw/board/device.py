@@ -35,6 +35,7 @@ class Board(PythonBlock):
     def __init__(self) -> None:
         self.driver = Driver(self)
         self.fault = "the board is not connected."
+        self.whole_vehicle = False  # no plant is simulated beside it
         self.missed = 0  # samples
         self.refused = 0  # frames, by the board
         self.round_trip_s = 0.0
@@ -54,8 +55,8 @@ class Board(PythonBlock):
     def accept(self, description: list[int]) -> None:
         """Take in the testbed's part of the hello. Raise InputError if this bench cannot serve the scenario."""
 
-    def needs_no_plant(self) -> bool:
-        """Whether this bench is a whole vehicle, with nothing left to simulate."""
+    def needs_no_plant(self, live: bool) -> bool:
+        """Whether this bench is a whole vehicle, with nothing left to simulate. `live` is False under `run`."""
         return False
 
     def unpack(self, fields: list[int]) -> None:
@@ -68,7 +69,12 @@ class Board(PythonBlock):
     def connect(self, port: str, reconnect: bool, clock: Callable[[float], None] | None = None) -> None:
         """`clock` moves a virtual board's time on, in lock-step. Without `reconnect`, a fault aborts the run."""
         self._port, self._reconnects, self._advance = port, reconnect, clock
-        link, hello = self._dial(_LOCK_STEP_S if clock else _CONNECT_S)
+        try:
+            link, hello = self._dial(_LOCK_STEP_S if clock else _CONNECT_S)
+        except NoBoard:
+            if clock:
+                clock(0.0)  # raises what the firmware died of
+            raise
         try:
             self._adopt(link, hello)
         except BaseException:
@@ -108,8 +114,9 @@ class Board(PythonBlock):
         self.waited_s += time.perf_counter() - began
         if self._fresh != (reply is not None):
             self._fresh = reply is not None
-            for port in filter(self.uses, self.outputs):
-                self.set_valid(port, self._fresh)
+            for port, signal in self.outputs.items():
+                if self.uses(port) and signal.group in ("raw", "device"):
+                    self.set_valid(port, self._fresh)
         if reply is not None:
             self.unpack(reply[protocol.SAMPLE_FIELDS :])
 
@@ -162,6 +169,8 @@ class Board(PythonBlock):
         began = time.perf_counter()
         reply = self._link.request(protocol.SAMPLE, (), self._patience_s())
         if reply is None or len(reply) < protocol.SAMPLE_FIELDS:
+            if self._advance:
+                self._advance(self.time_s)  # raises what the firmware died of
             self.missed += 1
             self._misses_running += 1
             if self._is_silent():

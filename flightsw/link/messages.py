@@ -113,10 +113,10 @@ def open_socket(context: zmq.Context[Socket], kind: int, address: Address) -> So
     return socket
 
 
-def connect(address: Address) -> Socket:
+def connect(address: Address, kind: int = zmq.DEALER) -> Socket:
     """A socket to a station, in a context of its own. It reconnects by itself, and queues nothing meanwhile."""
     key = address.key and read_key(address.key, for_station=False)
-    socket = open_socket(zmq.Context(), zmq.DEALER, address)
+    socket = open_socket(zmq.Context(), kind, address)
     socket.immediate = True
     if key:
         assert key.station

@@ -101,7 +101,7 @@ class WheelBoard(Board):
     def uses(self, port: str) -> bool:
         return port != "rate" or bool(self.params.gyro)
 
-    def needs_no_plant(self) -> bool:
+    def needs_no_plant(self, live: bool) -> bool:
         return bool(self.params.gyro)
 
     def accept(self, description: list[int]) -> None:

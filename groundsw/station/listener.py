@@ -24,7 +24,7 @@ class _AllowList:
 
 
 @contextlib.contextmanager
-def listening(address: Address) -> Iterator[tuple[Socket, dict[str, str]]]:
+def listening(address: Address, kind: int = zmq.ROUTER) -> Iterator[tuple[Socket, dict[str, str]]]:
     """The bound socket, and the name of each public key that it admits."""
     key = address.key and read_key(address.key, for_station=True)
     allow_list = _AllowList((key and key.allowed) or {})
@@ -38,7 +38,7 @@ def listening(address: Address) -> Iterator[tuple[Socket, dict[str, str]]]:
             authenticator.configure_curve_callback(_DOMAIN, allow_list)
             authenticator.start()
             stack.callback(authenticator.stop)
-        socket = stack.enter_context(messages.open_socket(context, zmq.ROUTER, address))
+        socket = stack.enter_context(messages.open_socket(context, kind, address))
         socket.sndhwm, socket.linger = _QUEUED_FOR_A_PEER, 200
         if key:
             socket.curve_server, socket.curve_secretkey, socket.zap_domain = True, key.secret.encode(), _DOMAIN.encode()

@@ -9,6 +9,7 @@ from typing import Annotated, TextIO
 from typer import Argument, Option
 
 from flightsw.errors import InputError
+from hil.cli import options
 
 Testbed = Annotated[str, Argument(metavar="TESTBED", help="Which testbed, such as wheels.")]
 Bench = Annotated[
@@ -41,6 +42,8 @@ def board(
     rig: Annotated[
         str | None, Option("--rig", metavar="FILE", help="A scenario that gives the true plant and its wiring.")
     ] = None,
+    settings: options.Settings = None,
+    craft: Annotated[str, Option(help="Which of the rig's craft it serves. The first if left out.")] = "",
     flashed: Annotated[bool, Option("--flashed", help="Start with the firmware installed.")] = False,
     bench: Bench = None,
     uart: Annotated[Path | None, Option("--uart", metavar="PATH", help="Where its UART appears.")] = None,
@@ -60,7 +63,7 @@ def board(
     installed = read_bench(testbed, bench) if flashed else None
     if uart and uart.absolute() == link.absolute():
         raise InputError("--uart: must be another path than --link.")
-    hardware = load_rig(testbed, rig)
+    hardware = load_rig(testbed, rig, options.overrides(settings), craft)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: stops.append(number))

@@ -9,6 +9,8 @@ from flightsw.errors import Aborted
 from hil.virtual.interpreter import Pico, Terminal, unpack_image
 from hil.virtual.rig import Rig
 
+_PATIENCE_S = 10.0
+
 
 class VirtualBoard(contextlib.ExitStack):
     def __init__(self, rig: Rig, flashed: BenchParams | None = None) -> None:
@@ -32,4 +34,5 @@ class VirtualBoard(contextlib.ExitStack):
         if self._pico.has_exited():
             raise Aborted(f"the virtual board stopped: {self._pico.last_words()}")
         while self.rig.time_s < time_s - self.rig.period_s / 2:
+            self._pico.run_timers(self.rig.time_s + self.rig.period_s, _PATIENCE_S)
             self._pico.tell(self.rig.step(self._pico.duties), self.rig.time_s)

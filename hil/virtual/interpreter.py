@@ -5,12 +5,14 @@ import fcntl
 import importlib.util
 import json
 import os
+import select
 import shutil
 import struct
 import subprocess
 import sys
 import tempfile
 import termios
+import time
 import tty
 from array import array
 from collections.abc import Callable, Iterable, Sequence
@@ -71,6 +73,7 @@ class Pico(contextlib.ExitStack):
         super().__init__()
         real_time = bool(settings.get("real_time"))
         self.duties = [0] * 128
+        self._rig, self._told_s, self._unanswered = rig, rig.time_s, False
         self.on_change: Callable[[int, int], None] = lambda pin, duty: None
         self.missed_changes = False
         self.watchdog_ms = 0
@@ -98,6 +101,7 @@ class Pico(contextlib.ExitStack):
             start_new_session=True,  # Ctrl-C is for the host, which then stops the board in good order
             preexec_fn=(lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0)) if real_time else None,
         )
+        self.callback(self._release_pins)
         self.callback(self.process.wait)
         self.callback(self.process.kill)
         os.close(their_input)
@@ -118,25 +122,54 @@ class Pico(contextlib.ExitStack):
             *changes,
             (now_s, wires.TICK, (_START_MS + round(now_s * 1e6) // 1000) % wires.TICKS_PERIOD),
         ):
-            records.extend(((_START_US + round(time_s * 1e6)) % wires.TICKS_PERIOD, wire, value))
+            records.extend((_ticks_us(time_s), wire, value))
         data = records.tobytes()
-        self.missed_changes = True
+        self._told_s, self.missed_changes = now_s, True
         with contextlib.suppress(BrokenPipeError, BlockingIOError):
             # A pipe takes this many whole records at once, so the reader never sees part of one.
             for start in range(0, len(data), 504):
                 os.write(self._to_pico, data[start : start + 504])
             self.missed_changes = False
 
+    def run_timers(self, until_s: float, patience_s: float) -> None:
+        """Let the board end its pulses up to then, so that the rig knows their widths first. `tell` must follow."""
+        if self._unanswered or not any(self.duties[pin] for pin in self._rig.pulsed_pins):
+            return
+        with contextlib.suppress(BrokenPipeError, BlockingIOError):
+            os.write(self._to_pico, struct.pack("3i", _ticks_us(until_s), wires.SYNC, 0))
+            self._unanswered = True
+        deadline = time.monotonic() + patience_s
+        while self._unanswered and not self.has_exited() and (left_s := deadline - time.monotonic()) > 0:
+            select.select([self._from_pico], [], [], left_s)
+            self.listen()
+
     def listen(self) -> None:
         """Take in what the firmware has done to its pins and watchdog."""
         with contextlib.suppress(BlockingIOError):
-            for _, wire, value in struct.iter_unpack("3i", os.read(self._from_pico, 12 * 5461)):
+            for ticks_us, wire, value in struct.iter_unpack("3i", os.read(self._from_pico, 12 * 5461)):
                 if wire == wires.WATCHDOG:
                     self.watchdog_ms, self.fed = value, True
                 elif wire == wires.STARTED:
                     self.started = True
                 elif wire == wires.RESET:
                     self.wants_reset = True
+                elif wire == wires.SYNC:
+                    self._unanswered = False
                 elif value != self.duties[wire]:
                     self.duties[wire] = value
+                    self._rig.edge(self._time_of(ticks_us), wire, value)
                     self.on_change(wire, value)
+
+    def _time_of(self, ticks_us: int) -> float:
+        half = wires.TICKS_PERIOD // 2
+        since_us = (ticks_us - _ticks_us(self._told_s) + half) % wires.TICKS_PERIOD - half
+        return self._told_s + since_us / 1e6
+
+    def _release_pins(self) -> None:
+        for pin, duty in enumerate(self.duties):
+            if duty:
+                self._rig.edge(self._told_s, pin, 0)
+
+
+def _ticks_us(time_s: float) -> int:
+    return (_START_US + round(time_s * 1e6)) % wires.TICKS_PERIOD

@@ -16,6 +16,7 @@ from hil.virtual.usb import Console, Port
 
 _START_UP = str(POWER_ON.with_name("start_up.py"))
 _TICK_S = 0.005  # the board's clock moves this often, and whenever bytes pass
+_TIMERS_S = 0.05  # the wait for a board to say when its pulses ended. One that has hung is waited for only once.
 _MOST_LAG_S = 1.0  # after a longer stall, as when a laptop sleeps, the lost time is not made up
 
 
@@ -35,6 +36,7 @@ class RealTimeBoard(contextlib.ExitStack):
         with contextlib.ExitStack() as cleanup:
             self._folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="loopsat-")))
             self._first_files = unpack_image(flashed, self._folder) if flashed else []
+            cleanup.enter_context(rig.on_air())
             self._uart = cleanup.enter_context(Port(uart))
             self._usb = cleanup.enter_context(Port(link))
             self._life = cleanup.enter_context(contextlib.ExitStack())
@@ -108,7 +110,11 @@ class RealTimeBoard(contextlib.ExitStack):
         before_s = rig.time_s
         self._began = max(self._began, now - before_s - _MOST_LAG_S - rig.period_s)
         changes: list[Change] = rig.levels() if pico.missed_changes else []
-        while rig.time_s + rig.period_s <= now - self._began:
+        steps = int((now - self._began - before_s) / rig.period_s)
+        if steps > 0:
+            pico.listen()
+            pico.run_timers(before_s + steps * rig.period_s, _TIMERS_S)
+        for _ in range(steps):
             changes += rig.step(pico.duties)
         if rig.time_s > before_s:
             pico.tell(changes, rig.time_s)

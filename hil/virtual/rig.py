@@ -1,11 +1,13 @@
 """A rig: the simulated hardware on the other side of a virtual board's pins."""
 
+import contextlib
 import importlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flightsw.board.attach import attach_board
-from flightsw.errors import Aborted, BadValue
+from flightsw.core.wiring import Node
+from flightsw.errors import Aborted, BadValue, InputError, choose
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.schema import Table
 from flightsw.stack import Stack
@@ -21,7 +23,9 @@ class Rig:
     def __init__(self, builder: Builder, bench: Any, plant: Table, sensors: Table) -> None:
         self.bench = bench
         self.chips: dict[str, Sequence[int]] = {}  # on the I2C bus, with their pins
-        table = {"run": builder.table["run"], "plant": plant, "sensors": sensors}
+        self.pulsed_pins: Sequence[int] = ()  # outputs that change within a period, by the board's timers
+        seed = (builder.scenario.params.run.seed + builder.number - 1) % 2**63  # no two craft share their noise
+        table = {"run": builder.table["run"] | {"seed": seed}, "plant": plant, "sensors": sensors}
         self._stack = Stack(
             builder.scenario.derive(table), lambda own: simulated(own, own.params.plant, own.params.sensors), PACKAGES
         )
@@ -37,6 +41,17 @@ class Rig:
     def remainder(cls, builder: Builder, bench: Any) -> Table | None:
         """The plant that is still simulated when this rig is real, if any."""
         raise NotImplementedError
+
+    def join(self, builder: Builder, board: Any) -> list[Node] | None:
+        """In lock-step, a rig that is the whole vehicle gives the nodes that show its truth to the recording."""
+        return None
+
+    def on_air(self) -> contextlib.AbstractContextManager[object]:
+        """In real time, whatever the rig serves apart from the board's pins."""
+        return contextlib.nullcontext()
+
+    def edge(self, time_s: float, pin: int, duty: int) -> None:
+        """An output changed at this time, by the board's clock."""
 
     def actuate(self, duties: Sequence[int]) -> None:
         """Set the plant's commands from the duty of each pin."""
@@ -74,10 +89,15 @@ def rig_for(testbed: str) -> Any:
     return next(kind for kind in Rig.__subclasses__() if kind.__module__ == module.__name__)
 
 
-def load_rig(testbed: str, source: str | None) -> Rig:
+def load_rig(testbed: str, source: str | None, overrides: Mapping[str, Any] | None = None, craft: str = "") -> Rig:
     """From a scenario whose [plant] is the truth, and whose [board] says where each wire really goes."""
-    scenario = LIBRARY.load(source or f"{testbed}/_rig")
-    craft = scenario.craft[0]
+    scenario = LIBRARY.load(source or f"{testbed}/_rig", overrides or {})
+    if craft and scenario.craft == [""]:
+        raise InputError(f"--craft: {scenario.name} has only one. Give a --rig that has several.")
+    try:
+        craft = choose(craft, scenario.craft, "craft") if craft else scenario.craft[0]
+    except BadValue as error:
+        raise InputError(f"--craft: {error}") from None
     try:
         builder = Builder(scenario, craft, PACKAGES)
         board = attach_board(builder)[0]

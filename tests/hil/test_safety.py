@@ -60,7 +60,7 @@ class Operator:
 
 def test_a_flight_names_each_fault_goes_safe_reconnects_and_keeps_its_recording(start, tmp_path, loopsat_up, testbed):
     bench = start_board(start, tmp_path, testbed=testbed)
-    operator = Operator(loopsat_up(f"{testbed}/testbed", IDLE, board=bench.port), bench)
+    operator = Operator(loopsat_up(f"{testbed}/testbed", IDLE | bench.settings, board=bench.port), bench)
     flight = operator.session._flight.process
     assert not bench.changes()
 
@@ -87,7 +87,7 @@ def test_a_flight_names_each_fault_goes_safe_reconnects_and_keeps_its_recording(
             (tmp_path / "pico").symlink_to(other.port)
             until(lambda: "the port is in use" in operator.news()[-1].text)
             (tmp_path / "pico").unlink()
-        operator.bench = start_board(start, tmp_path, testbed=testbed)
+        operator.bench = start_board(start, tmp_path, testbed=testbed, settings=bench.settings)
 
     operator.provoke(unplug_and_replace, "Is the board unplugged?")
     operator.get_moving()
@@ -102,7 +102,7 @@ def test_a_flight_names_each_fault_goes_safe_reconnects_and_keeps_its_recording(
 def test_a_flight_carries_on_over_a_bad_cable_and_the_board_stops_when_it_is_cut(start, tmp_path, loopsat_up, testbed):
     bench = start_board(start, tmp_path, testbed=testbed)
     with BadCable(bench.port, share=0.1) as cable:
-        operator = Operator(loopsat_up(f"{testbed}/testbed", IDLE, board=cable.url), bench)
+        operator = Operator(loopsat_up(f"{testbed}/testbed", IDLE | bench.settings, board=cable.url), bench)
 
         def coping():
             operator.get_moving()

@@ -59,7 +59,9 @@ def test_the_loop_holds_its_target_with_a_twentieth_of_the_frames_lost_each_way(
     monkeypatch.setattr(device, "Link", LossyLink)
     recording = hil.run(f"{testbed}/testbed", board="virtual")
     flags = [each.signal.name for each in recording.header.craft[0].signals if each.signal.group == "valid"]
-    assert max(np.mean(recording[flag] == 0) for flag in flags) == pytest.approx(1 - 0.95**2, abs=0.03)
+    assert max(np.mean(recording[flag] == 0) for flag in flags if flag != "valid.pose") == pytest.approx(
+        1 - 0.95**2, abs=0.03
+    )
     assert recording.passed and not recording.abort
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import pytest
 import serial
-from support.commands import PATIENCE_S, read_until, until
+from support.commands import PATIENCE_S, free_port, read_until, until
 
 from firmware import protocol
 from hil.virtual.interpreter import micropython
@@ -25,6 +25,7 @@ class Bench(NamedTuple):
     port: str
     process: subprocess.Popen  # SIGUSR1 cycles its power, and SIGUSR2 hangs its firmware
     trace: Path
+    settings: dict  # that a flight needs to use it
 
     def changes(self):
         """(time.monotonic(), pin, duty out of 65535) for each change of an output pin so far."""
@@ -42,12 +43,14 @@ class Bench(NamedTuple):
         return {pin for pin, duty in {pin: duty for _, pin, duty in self.changes()}.items() if duty}
 
 
-def start_board(start, folder, *options, testbed="wheels", flashed=True, name="pico"):
+def start_board(start, folder, *options, testbed="wheels", flashed=True, name="pico", settings=None):
     """`start` is the fixture. `options` go to `loopsat board`, such as "--rig", path."""
     port, trace = folder / name, folder / f"{name}-{len(list(folder.glob(f'{name}-*.csv')))}.csv"
+    settings = settings or ({"board.tracker_port": free_port()} if testbed == "airbed" else {})
+    options += tuple(f"--set={key}={value}" for key, value in settings.items())
     process = start("board", testbed, "--link", port, "--trace", trace, *["--flashed"] * flashed, *options)
     read_until(process, "is ready")
-    return Bench(str(port), process, trace)
+    return Bench(str(port), process, trace, settings)
 
 
 def mpremote(port, *arguments):

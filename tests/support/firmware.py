@@ -19,6 +19,7 @@ from hil.virtual.rig import rig_for
 # A testbed joins the firmware and safety tests by a line here: the fields of a DRIVE that sets it moving.
 MOVING = {
     "wheels": [0b1111, 2000, 2000, -2000, -2000],
+    "airbed": [1, 30_000, 0, 0, 0, 30_000, 0, 0, 0],
 }
 
 
@@ -30,7 +31,7 @@ def encode(kind, sequence, fields=(), encoder=protocol.Encoder()):  # noqa: B008
 
 def virtual_board(testbed, overrides=None):
     """Its time stands still until it is advanced, so a busy machine cannot trip its failsafe."""
-    scenario = LIBRARY.load(f"{testbed}/testbed", overrides or {})
+    scenario = LIBRARY.load(f"{testbed}/testbed", {"run.rate_hz": 50} | (overrides or {}))
     builder = Builder(scenario, scenario.craft[0], PACKAGES)
     return VirtualBoard(rig_for(testbed)(builder, attach_board(builder)[0].params))
 

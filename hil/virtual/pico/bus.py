@@ -6,6 +6,8 @@ from array import array
 
 import wires
 
+_MASK = wires.TICKS_PERIOD - 1
+
 
 class Bus:
     def __init__(self) -> None:
@@ -13,6 +15,7 @@ class Bus:
         self.real_time = False
         self.levels = array("i", [0] * 128)
         self.handlers: list = [None] * 30
+        self.timers: list = []
         self._record = array("i", [0, 0, 0])
         self._outgoing = array("i", [0, 0, 0])
         self._poller = select.poll()
@@ -37,7 +40,11 @@ class Bus:
         while True:
             if not self.reader.readinto(record):
                 sys.exit(3)  # the rig has gone
+            if self.timers:
+                self._run_timers(record[0])
             self.now_us, wire = record[0], record[1]
+            if wire == wires.SYNC:
+                self.put(wires.SYNC, 0)
             if wire == wires.TICK:
                 self.now_ms = record[2]
                 return
@@ -45,6 +52,18 @@ class Bus:
             self.levels[wire] = record[2]
             if changed and wire < 30 and self.handlers[wire]:
                 self.handlers[wire].interrupt()
+
+    def _run_timers(self, until_us: int) -> None:
+        """Those that fall due by then, in order, each with the clock at its own time."""
+        while True:
+            first, wait_us = None, ((until_us - self.now_us) & _MASK) + 1
+            for timer in self.timers:
+                if timer.due_us >= 0 and (timer.due_us - self.now_us) & _MASK < wait_us:
+                    first, wait_us = timer, (timer.due_us - self.now_us) & _MASK
+            if first is None:
+                return
+            self.now_us = first.due_us
+            first.expire()
 
 
 def ready(poller: "select.poll", timeout_ms: int) -> bool:

@@ -59,6 +59,42 @@ class PWM:
             BUS.put(self._pin, duty)
 
 
+class ADC:
+    def __init__(self, pin: Pin) -> None:
+        if pin.id < 26:
+            raise ValueError("Pin doesn't have ADC capabilities")
+        self._wire = wires.ADC + pin.id - 26
+
+    def read_u16(self) -> int:
+        reading = BUS.levels[self._wire]
+        return reading << 4 | reading >> 8
+
+
+class Timer:
+    ONE_SHOT, PERIODIC = 0, 1
+
+    def __init__(self, id: int = -1) -> None:
+        if id != -1:
+            raise ValueError("Timer doesn't exist")
+        self.due_us = self._period_us = -1
+        self._mode = self._callback = None
+        BUS.timers.append(self)
+
+    def init(
+        self, *, mode: int = PERIODIC, period: int, tick_hz: int = 1000, callback: object = None, hard: bool = False
+    ) -> None:
+        self._mode, self._callback, self._period_us = mode, callback, max(period * 1_000_000 // tick_hz, 1)
+        self.due_us = (BUS.now_us + self._period_us) % wires.TICKS_PERIOD
+
+    def deinit(self) -> None:
+        self.due_us = -1
+
+    def expire(self) -> None:
+        self.due_us = (self.due_us + self._period_us) % wires.TICKS_PERIOD if self._mode == Timer.PERIODIC else -1
+        if self._callback:
+            self._callback(self)
+
+
 class I2C:
     def __init__(self, id: int, *, sda: Pin, scl: Pin, freq: int = 400_000) -> None:
         if sda.id % 4 != 2 * id or scl.id % 4 != 2 * id + 1:

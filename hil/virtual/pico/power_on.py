@@ -55,4 +55,11 @@ def run_main() -> None:
 
 if __name__ == "__main__":
     power_on(json.loads(os.getenv("PICO")))
-    run_main()
+    try:
+        run_main()
+    except Exception as error:
+        if sys.implementation.name != "micropython":
+            raise
+        # MicroPython would print it on the serial port, and exit with 0.
+        with open(2, "w") as errors:
+            sys.print_exception(error, errors)
