@@ -49,7 +49,7 @@ class Board(PythonBlock):
         self._stamp = self._misses_running = self._late_before = 0
         self._fresh: bool | None = None
         self._microseconds: int | None = None
-        self._heard_at = 0.0
+        self._silent_since = 0.0
         self._news: list[str] = []
 
     def accept(self, description: list[int]) -> None:
@@ -157,7 +157,7 @@ class Board(PythonBlock):
         self._link, self._interpreter, self.fault = link, hello.interpreter, ""
         self._armed = self._arming = self._unanswered = False
         self._misses_running = self._late_before = 0
-        self._microseconds, self._heard_at = None, time.perf_counter()
+        self._microseconds = None
 
     def _sample(self) -> list[int] | None:
         assert self._link
@@ -171,13 +171,14 @@ class Board(PythonBlock):
         if reply is None or len(reply) < protocol.SAMPLE_FIELDS:
             if self._advance:
                 self._advance(self.time_s)  # raises what the firmware died of
+            if not self._misses_running:
+                self._silent_since = began  # a pause of the host's own is no silence of the board's
             self.missed += 1
             self._misses_running += 1
             if self._is_silent():
                 raise LinkLost(f"{self._port}: link lost: {self._why_silent(self._link)}")
             return None
-        self._heard_at = time.perf_counter()
-        self.round_trip_s, self._misses_running, self._late_before = self._heard_at - began, 0, self._link.late
+        self.round_trip_s, self._misses_running, self._late_before = time.perf_counter() - began, 0, self._link.late
         state, self._stamp, microseconds, self.refused = reply[: protocol.SAMPLE_FIELDS]
         if state == protocol.BOOTED:
             raise LinkLost(f"{self._port}: the board rebooted. Check its power supply.")
@@ -197,7 +198,7 @@ class Board(PythonBlock):
         return _LOCK_STEP_S if self._advance else min(max(0.75 * self.dt, 0.01), 0.05)
 
     def _is_silent(self) -> bool:
-        silent_s = time.perf_counter() - self._heard_at
+        silent_s = time.perf_counter() - self._silent_since
         if self._advance:
             return silent_s >= _LOCK_STEP_S
         return silent_s >= _SILENCE_S and self._misses_running >= _FEWEST_MISSES
