@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from libc.math cimport cos, sin
 
-from flightsw.core.algebra cimport Vec3, as_vec3, load_vec3, norm
+from flightsw.core.algebra cimport Vec3, as_vec3, cross, load_vec3, norm, store
 from flightsw.formation.frame cimport Leader, air_velocity, j2_acceleration, linear_acceleration, nonlinear_acceleration
 from hil.translation.body cimport ThrustedBody
 
@@ -13,11 +13,11 @@ from flightsw.formation.params import LeaderParams
 from flightsw.translation.params import ORIGIN
 from hil.translation.params import BodyParams
 
-cdef enum:  # the leader's part of the state. It carries the cosine and sine of its argument of latitude.
+cdef enum:  # the leader's part of the state
     RADIUS = 6
     RADIAL_RATE = 7
-    COSINE = 8
-    SINE = 9
+    MOMENTUM = 8
+    POLE = 9  # the central body's axis, in the leader's frame
 
 
 class Drag(Params):
@@ -38,13 +38,14 @@ class ForceDisturbance(Params):
 
 
 class RelativeOrbitParams(BodyParams):
-    leader: Annotated[LeaderParams, about("The orbit of the frame's origin, which nothing perturbs.")]
+    leader: Annotated[LeaderParams, about("The orbit of the frame's origin.")]
     dynamics: Annotated[
         Literal["nonlinear", "linear", "error"],
         about("Linear is Tschauner-Hempel. Error is linear about target_m, as if holding that point were free."),
     ] = "nonlinear"
     target_m: Annotated[Vector, about("For the error dynamics.", source="guidance.position_m")] = ORIGIN
     j2: Annotated[float, about("Oblateness. The follower feels what it has more than the leader.")] = 0.0
+    perturbed_leader: Annotated[bool, about("J2 moves the leader and turns its frame too, as in a real orbit.")] = False
     radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = 6378137.0
     drag: Annotated[Drag | None, about("Differential drag.")] = None
     disturbance: Annotated[ForceDisturbance | None, about("A test force.")] = None
@@ -53,8 +54,8 @@ class RelativeOrbitParams(BodyParams):
 cdef class RelativeOrbit(ThrustedBody):
     """Relative motion about an eccentric leader (Godard 2010, eqs. 2.3-2.15; Palacios 2016, eqs. 2.6-2.33)."""
 
-    cdef bint linear, disturbed
-    cdef double mu, momentum, oblateness, sin_inclination, cos_inclination, own_drag, leader_drag, air_spin
+    cdef bint linear, disturbed, perturbed
+    cdef double mu, oblateness, own_drag, leader_drag, air_spin
     cdef Vec3 origin, constant, amplitude, frequency
 
     kind = "relative-orbit"
@@ -66,9 +67,8 @@ cdef class RelativeOrbit(ThrustedBody):
         self.linear = params.dynamics != "nonlinear"
         self.origin = as_vec3(params.target_m if params.dynamics == "error" else ORIGIN)
         self.mu = leader.mu_m3_s2
-        self.momentum = (self.mu * leader.periapsis_m * (1 + leader.eccentricity)) ** 0.5
         self.oblateness = self.mu * params.j2 * params.radius_m**2
-        self.sin_inclination, self.cos_inclination = sin(leader.inclination_rad), cos(leader.inclination_rad)
+        self.perturbed = params.perturbed_leader
         if drag:
             self.own_drag = drag.density_kg_m3 * drag.area_m2 / 2
             self.leader_drag = drag.density_kg_m3 * drag.leader_area_m2_kg / 2
@@ -80,20 +80,25 @@ cdef class RelativeOrbit(ThrustedBody):
 
     def initial_state(self):
         leader = self.params.leader
-        latitude = leader.argument_of_periapsis_rad
-        return [*ThrustedBody.initial_state(self), leader.periapsis_m, 0.0, cos(latitude), sin(latitude)]
+        latitude, tilt = leader.argument_of_periapsis_rad, leader.inclination_rad
+        momentum = (self.mu * leader.periapsis_m * (1 + leader.eccentricity)) ** 0.5
+        pole = sin(latitude) * sin(tilt), cos(latitude) * sin(tilt), cos(tilt)
+        return [*ThrustedBody.initial_state(self), leader.periapsis_m, 0.0, momentum, *pole]
 
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
-        cdef double r = state[RADIUS], inverse = 1 / r, turn = self.momentum * inverse * inverse
+        cdef double r = state[RADIUS], inverse = 1 / r, turn = state[MOMENTUM] * inverse * inverse
         cdef double gradient = self.mu * inverse * inverse * inverse
         cdef Leader leader = Leader(r, state[RADIAL_RATE], 0, turn, -2 * turn * state[RADIAL_RATE] * inverse, gradient)
         cdef Vec3 p = load_vec3(state), v = load_vec3(state + 3), centre = Vec3(r, 0, 0), a, f
-        cdef double tilt = self.sin_inclination
-        cdef Vec3 pole = Vec3(state[SINE] * tilt, state[COSINE] * tilt, self.cos_inclination)
+        cdef Vec3 pole = load_vec3(state + POLE)
+        rate[RADIUS], rate[RADIAL_RATE], rate[MOMENTUM] = state[RADIAL_RATE], r * (turn * turn - gradient), 0
+        store(rate + POLE, Vec3(turn * pole.y, -turn * pole.x, 0))
         a = linear_acceleration(leader, p - self.origin, v) if self.linear else nonlinear_acceleration(leader, p, v)
         if self.oblateness != 0:
-            f = j2_acceleration(self.oblateness, centre + p, pole) - j2_acceleration(self.oblateness, centre, pole)
-            a = a + f
+            f = j2_acceleration(self.oblateness, centre, pole)
+            a = a + (j2_acceleration(self.oblateness, centre + p, pole) - f)
+            if self.perturbed:
+                a = a + self.perturb_leader(state, rate, f)
         if self.own_drag != 0 or self.leader_drag != 0:
             a = a + self.differential_drag(leader, p, v, self.air_spin * pole)
         if self.disturbed:
@@ -101,8 +106,21 @@ cdef class RelativeOrbit(ThrustedBody):
             f = Vec3(self.amplitude.x * sin(f.x), self.amplitude.y * sin(f.y), self.amplitude.z * sin(f.z))
             a = a + (self.constant + f) / self.mass
         self.move(state, rate, a)
-        rate[RADIUS], rate[RADIAL_RATE] = state[RADIAL_RATE], r * (turn * turn - gradient)
-        rate[COSINE], rate[SINE] = -turn * state[SINE], turn * state[COSINE]
+
+    cdef Vec3 perturb_leader(self, const double* state, double* rate, Vec3 j2) noexcept nogil:
+        """Add the leader's J2 to its rates. Returns what the frame's further turning does to the follower."""
+        cdef double r = state[RADIUS], momentum = state[MOMENTUM]
+        cdef Vec3 p = load_vec3(state), v = load_vec3(state + 3), pole = load_vec3(state + POLE)
+        cdef double strength = -3 * self.oblateness / (r * r * r * momentum)
+        cdef Vec3 roll = Vec3(strength * pole.x * pole.z, 0, 0), turn = Vec3(0, 0, momentum / (r * r))
+        cdef Vec3 pole_rate = cross(pole, roll + turn)
+        rate[RADIAL_RATE] += j2.x
+        rate[MOMENTUM] = r * j2.y
+        store(rate + POLE, pole_rate)
+        cdef double roll_rate = strength * (pole_rate.x * pole.z + pole.x * pole_rate.z)
+        roll_rate -= roll.x * (3 * state[RADIAL_RATE] / r + rate[MOMENTUM] / momentum)
+        cdef Vec3 centripetal = cross(roll, cross(roll + turn, p)) + cross(turn, cross(roll, p))
+        return cross(p, Vec3(roll_rate, 0, j2.y / r)) - 2.0 * cross(roll, v) - centripetal
 
     cdef Vec3 differential_drag(self, Leader leader, Vec3 p, Vec3 v, Vec3 spin) noexcept nogil:
         cdef Vec3 own = air_velocity(leader, p, v, spin), leaders = air_velocity(leader, Vec3(), Vec3(), spin)

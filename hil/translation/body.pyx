@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from libc.math cimport INFINITY, expm1, fabs, sqrt
+from libc.math cimport INFINITY, expm1, fabs, log1p, sqrt
 from libcpp.vector cimport vector
 
 from flightsw.core.algebra cimport Noise, Vec3, clip, dot, load_vec3, norm, store
@@ -56,20 +56,24 @@ cdef class ThrustedBody(Plant):
         cdef double least = self.min_impulse / self.dt
         cdef bint empty = 0 < self.propellant <= self.fuel.get()
         f = Vec3() if empty else Vec3(unless_below(f.x, least), unless_below(f.y, least), unless_below(f.z, least))
-        cdef Vec3 a = f / self.mass
-        cdef double thrust = norm(f)
-        self.thrust_acceleration = a
+        cdef double thrust = norm(f), gained = thrust / self.mass * self.dt, fuel
         if thrust == 0:
+            self.thrust_acceleration = Vec3()
             return
-        self.peak_thrust.put(max(self.peak_thrust.get(), thrust))
-        self.delta_v.put(self.delta_v.get() + thrust / self.mass * self.dt)
-        self.axis_delta_v.set(self.axis_delta_v.vec3() + self.dt * Vec3(fabs(a.x), fabs(a.y), fabs(a.z)))
-        self.fuel.put(-self.initial_mass * expm1(-self.delta_v.get() / self.exhaust_speed))
-        if self.propellant > 0:
-            if self.fuel.get() >= self.propellant:
-                self.fuel.put(self.propellant)
+        if self.propellant > 0:  # the mass falls within the cycle, and the tank may run dry in it
+            fuel = min(self.fuel.get() + thrust * self.dt / self.exhaust_speed, self.propellant)
+            gained = -self.exhaust_speed * log1p((self.fuel.get() - fuel) / self.mass)
+            self.mass = self.initial_mass - fuel
+            if fuel == self.propellant:
                 self.emit(0, 0)
-            self.mass = self.initial_mass - self.fuel.get()
+        else:
+            fuel = -self.initial_mass * expm1(-(self.delta_v.get() + gained) / self.exhaust_speed)
+        cdef Vec3 a = gained / (thrust * self.dt) * f
+        self.thrust_acceleration = a
+        self.fuel.put(fuel)
+        self.peak_thrust.put(max(self.peak_thrust.get(), thrust))
+        self.delta_v.put(self.delta_v.get() + gained)
+        self.axis_delta_v.set(self.axis_delta_v.vec3() + self.dt * Vec3(fabs(a.x), fabs(a.y), fabs(a.z)))
 
     cdef void move(self, const double* state, double* rate, Vec3 free_acceleration) noexcept nogil:
         store(rate, load_vec3(state + 3))
