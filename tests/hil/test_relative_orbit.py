@@ -49,7 +49,9 @@ def inertial_pair(fly, duration_s, eccentricity, j2=0.0):
     axes = Rotation.from_euler("XZ", [50, 30], degrees=True)
     speed = math.sqrt(MU * (1 + eccentricity) / PERIAPSIS)
     r, v, offset = np.array([PERIAPSIS, 0, 0]), np.array([0, speed, 0]), np.array(START["position_m"])
-    follower = r + offset, v + START["velocity_m_s"] + np.cross([0, 0, speed / PERIAPSIS], offset)
+    pole = axes.inv().apply([0, 0, 1])
+    across_plane = -3 * MU * j2 * 6378137.0**2 / PERIAPSIS**4 * pole[0] * pole[2]  # it rolls the frame
+    follower = r + offset, v + START["velocity_m_s"] + np.cross([across_plane / speed, 0, speed / PERIAPSIS], offset)
     craft = [
         {"position_m": axes.apply(p).tolist(), "velocity_m_s": axes.apply(u).tolist()} for p, u in ((r, v), follower)
     ]
@@ -65,7 +67,7 @@ def inertial_pair(fly, duration_s, eccentricity, j2=0.0):
 @given(st.floats(0, 0.7))
 def test_it_moves_as_two_craft_in_inertial_space_do(fly, eccentricity):
     expected, _, _ = inertial_pair(fly, 12000, eccentricity)
-    assert fly(12000, START | {"leader": leader(eccentricity)})["truth.position"] == pytest.approx(expected, abs=1e-4)
+    assert np.abs(fly(12000, START | {"leader": leader(eccentricity)})["truth.position"] - expected).max() < 1e-4
 
 
 @pytest.mark.parametrize("eccentricity", [0.0, 0.2])
@@ -101,7 +103,7 @@ def test_with_a_perturbed_leader_it_moves_as_two_craft_under_j2_do(fly, eccentri
     expected, _, _ = inertial_pair(fly, 12000, eccentricity, J2)
     plant = START | {"leader": leader(eccentricity), "j2": J2}
     exact = fly(12000, plant | {"perturbed_leader": True})["truth.position"]
-    assert exact == pytest.approx(expected, abs=1e-4)
+    assert np.abs(exact - expected).max() < 1e-4
     assert np.abs(fly(12000, plant)["truth.position"] - expected).max() > 10
 
 
@@ -111,7 +113,7 @@ def test_the_linear_form_on_a_circle_is_clohessy_and_wiltshire_s(fly):
     s, c = np.sin(angle), np.cos(angle)
     along = y + 6 * (s - angle) * x - 2 * (1 - c) * u + (4 * s - 3 * angle) * v
     expected = np.stack([(4 - 3 * c) * x + s * u + 2 * (1 - c) * v, along, c * z + s * w], axis=1)
-    assert recording["truth.position"] == pytest.approx(expected, abs=1e-6)
+    assert np.abs(recording["truth.position"] - expected).max() < 1e-6
 
 
 def test_the_linear_form_errs_with_the_square_of_the_distance(fly):
