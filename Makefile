@@ -12,7 +12,7 @@ KERNELS := $(shell find $(PACKAGES) -name '*.pyx' -o -name '*.pxd' -o -name '*.h
 install-list = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' \
 	> $@.txt && $(PIP) --requirement $@.txt
 
-.PHONY: help install demo test lint benchmark clean
+.PHONY: help install demo test lint benchmark study clean
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -36,6 +36,9 @@ lint: install $(VENV)/.extra-lint .mpstubs/.installed ## Check style, types and 
 
 benchmark: install $(VENV)/.extra-benchmark ## Measure speed and memory, beside Basilisk
 	@status=0; for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || status=1; done; exit $$status
+
+study: install ## Run the long studies
+	@status=0; for script in studies/[a-z]*.py; do $(BIN)/python $$script || status=1; done; exit $$status
 
 clean: ## Remove .venv and all that was built; recordings stay
 	rm -rf $(VENV) .mpstubs build dist *.egg-info .hypothesis .*_cache

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from flightsw.core.block import Block
 from flightsw.core.declare import Signal
 from flightsw.core.wiring import Node
+from flightsw.executive.planning import in_background
 from flightsw.stack import Rows, Stack
 
 if TYPE_CHECKING:
@@ -101,6 +102,9 @@ class PacedStack:
     def __init__(self, stack: Stack, boards: Iterable["Board"], pacer: Pacer) -> None:
         self._stack, self._boards, self._pacer = stack, list(boards), pacer
         self._compute_s = self._flight_s = 0.0
+        start = in_background()
+        for executive in stack.executives.values():
+            executive.planning.start = start
         stack.engine.time(node.block for craft in stack.crafts for node in craft.nodes if node.flight)
         self._timing = [
             [craft.ports[signal.name].values for signal in LoopTiming.outputs.values()] for craft in stack.crafts

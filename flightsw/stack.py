@@ -13,7 +13,8 @@ from flightsw.core.engine import Engine
 from flightsw.core.wiring import Node
 from flightsw.craft import Craft, width
 from flightsw.errors import Aborted, BadValue, LoopsatError
-from flightsw.executive.executive import Executive, Handler, Log
+from flightsw.executive.commands import Handler
+from flightsw.executive.executive import Executive, Log
 from flightsw.records import BoardInfo, EventRecord, Header
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario

@@ -12,7 +12,8 @@ from flightsw.core.declare import Command, Signal
 from flightsw.core.playback import Playback
 from flightsw.core.wiring import HIDDEN_FROM_FLIGHT, Node
 from flightsw.errors import BadValue, InputError
-from flightsw.executive.executive import ONBOARD, Handler
+from flightsw.executive.commands import Handler
+from flightsw.executive.executive import ONBOARD
 from flightsw.records import CommandRecord
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario
@@ -112,6 +113,7 @@ def assemble(recording: Recording, overrides: Mapping[str, Any], laws: Sequence[
     for name in sorted(files.keys() - used):
         raise InputError(f"--law {files[name]}: no flight block of this recording comes from a file of that name.")
     for craft in stack.crafts:
+        stack.executives[craft.name].planning.start = None
         for name, channel in craft.channels.items():
             channel.bypassed = name.startswith("sensor.")
     return stack

@@ -2,7 +2,8 @@
 
 import math
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from flightsw.core.declare import Argument, Command
@@ -13,6 +14,16 @@ from flightsw.records import Dictionary, ParameterEntry
 
 MAX_WORDS = 2000
 MAX_NESTING = 4
+
+
+class Deferred(NamedTuple):
+    """A command's slow part, running off the loop. `finish` takes its result at a cycle boundary."""
+
+    work: Future[Any]
+    finish: Callable[[Any], str]
+
+
+Handler = Callable[..., str | Deferred | None]
 
 
 class Checked(NamedTuple):

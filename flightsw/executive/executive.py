@@ -3,8 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -13,29 +12,22 @@ from flightsw.core.declare import Argument, Command, Event, Severity
 from flightsw.core.engine import Engine
 from flightsw.core.faults import FAULT_TYPES
 from flightsw.core.limit import Limit
+from flightsw.core.planner import PLAN_WANTED
 from flightsw.core.wiring import Node
 from flightsw.craft import Craft
 from flightsw.errors import BadValue, LoopsatError, choose
 from flightsw.executive import commands
+from flightsw.executive.commands import Deferred, Handler
 from flightsw.executive.injection import Injector
 from flightsw.executive.modes import Modes
 from flightsw.executive.parameters import Parameters
+from flightsw.executive.planning import Planning
 from flightsw.executive.sequences import Queue, Queued
 from flightsw.records import CommandRecord, Dictionary, EventRecord, LimitEntry, Status
 from flightsw.scenario.builder import blamed_on
 
 Log = list[EventRecord | CommandRecord]
 ONBOARD = "onboard"  # the source of commands that the flight code gives itself, which a replay gives again
-
-
-class Deferred(NamedTuple):
-    """A command's slow part, running off the loop. `finish` takes its result at a cycle boundary."""
-
-    work: Future[Any]
-    finish: Callable[[Any], str]
-
-
-Handler = Callable[..., str | Deferred | None]
 
 
 class Executive:
@@ -53,6 +45,7 @@ class Executive:
         self.modes = Modes(craft, self._switched)
         self.parameters = Parameters(craft.nodes)
         self.injector = Injector(craft.channels, craft.components)
+        self.planning = Planning(craft.nodes, self.submit, self.announce)
         self._engine, self._rate_hz, self._log, self._reschedule = engine, rate_hz, log, reschedule
         self._queue = Queue(rate_hz)
         self._stepping: Queued | None = None
@@ -115,7 +108,7 @@ class Executive:
                 self.announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}")
             elif not self._queue.proceed(queued, cycle) and queued.name:
                 self.announce("sequence-done", "info", f"Sequence {queued.name} is done")
-        return self._queue.next_due
+        return min(self._queue.next_due, cycle + 1) if self._deferred else self._queue.next_due
 
     def finish_deferred(self, wait: bool) -> None:
         for record, deferred in [each for each in self._deferred if wait or each[1].work.done()]:
@@ -127,6 +120,8 @@ class Executive:
         self._log.append(EventRecord(self._engine.cycle - 1, self.craft.name, event.name, event.severity, text))
         if event.severity == "critical" and self.modes.mode != "safe":
             self.submit(["safe"], f"{ONBOARD}: {node.key}" if node.flight else node.key)
+        if event == PLAN_WANTED:
+            self.submit(["replan", node.key], f"{ONBOARD}: {node.key}")
         if isinstance(node.block, Limit) and event.name == "limit-cleared":
             self.modes.breached.discard(node.block.name)
         elif isinstance(node.block, Limit):
@@ -306,6 +301,8 @@ class Executive:
             Command("clear", "Remove a fault, or all.", (Argument("fault", "word", optional=True),)),
             lambda *name: self.injector.clear(*name),
         )
+        for command, handler in self.planning.commands():
+            add(command, handler)
         for command in {command.name: command for node in craft.nodes for command in node.block.commands}.values():
             if command.name in self._commands:
                 raise BadValue("", f"a block declares the command {command.name}, which the executive has already.")

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from flightsw.core.declare import Command
 from flightsw.errors import BadValue, InputError
-from flightsw.executive.executive import Deferred, Executive
+from flightsw.executive.commands import Deferred
+from flightsw.executive.executive import Executive
 from flightsw.executive.parameters import ParameterFile
 from flightsw.files import format_value
 from flightsw.scenario.schema import Table

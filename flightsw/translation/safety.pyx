@@ -19,6 +19,7 @@ cdef double ROUNDING = 1e-9  # of the thrust limit
 cdef double NEVER_HEARD = NEVER_HEARD_S
 cdef double STALLED_THRUST = 0.3  # of what was asked for
 cdef double STALLED_SPEED = 0.1  # of sqrt(acceleration * keep-out)
+cdef double FAR = 4  # keep-outs and braking distances, beyond which no direction needs searching for
 cdef double WIDEST_DETOUR = 0.75 * M_PI
 
 cdef enum:
@@ -83,6 +84,29 @@ cdef inline double speed_limit(double gap, double braking, double delay) noexcep
     return copysign(braking * (sqrt(delay * delay + 2 * fabs(gap) / braking) - delay), gap)
 
 
+cdef Vec3 roomiest(Vec3 apart, Vec3 relative, double braking) noexcept nogil:
+    """The direction that gives the barrier its largest value.
+
+    It is along apart + t relative, where t is the time that it takes to stop closing in that direction.
+    """
+    cdef double low = 0, high = norm(relative) / braking, middle
+    cdef Vec3 later
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        later = apart + middle * relative
+        if braking * middle * norm(later) < -dot(later, relative):
+            low = middle
+        else:
+            high = middle
+    return unit(apart + low * relative)
+
+
+cdef inline double room(Vec3 normal, Vec3 apart, Vec3 relative, double braking) noexcept nogil:
+    """What is left of the distance along `normal` once the closing along it has been stopped."""
+    cdef double closing = max(0.0, -dot(normal, relative))
+    return dot(normal, apart) - closing * closing / (2 * braking)
+
+
 class SafetyParams(Params):
     keep_out_m: Annotated[Positive, about("The least distance between the centres of two craft.")]
     mass_kg: KnownMass
@@ -103,7 +127,8 @@ cdef class SafetyFilter(Block):
     """The force nearest to the law's that leaves every pair room to brake.
 
     The barrier is h = distance - keep-out - closing speed^2 / (2 braking), after Wang, Ames and Egerstedt (2017).
-    Asking for h >= 0 at the next sample bounds the thrust along the line to each neighbour.
+    Here distance and speed are taken along the direction that makes h largest, so a pair that will miss is left alone.
+    Asking for h >= 0 at the next sample bounds the thrust along that direction.
     """
 
     cdef public Port demand, position, velocity, positions, velocities, ages, force, correction
@@ -148,7 +173,7 @@ cdef class SafetyFilter(Block):
         self.silent.assign(self.others, False)
         self.spaces.resize(FACES + self.others)
         for face in range(FACES):
-            self.spaces[face].normal = (-1.0 if face % 2 else 1.0) * Vec3(face // 2 == 0, face // 2 == 1, face // 2 == 2)
+            self.spaces[face].normal = (-1.0 if face < 3 else 1.0) * Vec3(face % 3 == 0, face % 3 == 1, face % 3 == 2)
             self.spaces[face].bound = -1
 
     def describe(self, index, value):
@@ -190,12 +215,16 @@ cdef class SafetyFilter(Block):
             theirs = load_vec3(self.velocities.data + 3 * slot)
             apart = self.flat(self.position.vec3() - load_vec3(self.positions.data + 3 * slot) - age * theirs)
             relative, distance = self.flat(self.velocity.vec3() - theirs), norm(apart)
-            space = &self.spaces[self.count]
-            space.normal = apart / distance if distance > 0 else Vec3(1 if slot + 1 < self.craft_number else -1, 0, 0)
-            closing, brakers = -dot(space.normal, relative), 2 if self.cooperative and not silent else 1
+            brakers = 2 if self.cooperative and not silent else 1
             self.intruded |= distance < self.keep_out
+            space = &self.spaces[self.count]
+            if distance > 0:
+                space.normal = self.direction(apart, relative, brakers * a)
+            else:
+                space.normal = Vec3(1 if slot + 1 < self.craft_number else -1, 0, 0)
 
-            gap = distance - self.keep_out - closing * dt / 2
+            closing = -dot(space.normal, relative)
+            gap = dot(space.normal, apart) - self.keep_out - closing * dt / 2
             space.needed = (closing - speed_limit(gap, brakers * a, dt / 2)) / (brakers * a * dt)
             # Since its message, the neighbour may have thrust straight at us. Between samples, the path may sag.
             doubt = min(age, silence)
@@ -208,6 +237,15 @@ cdef class SafetyFilter(Block):
                 if space.wanted > dot(space.normal, wish):
                     blocked, self.passing_speed = True, min(self.passing_speed, norm(relative))
         return blocked
+
+    cdef Vec3 direction(self, Vec3 apart, Vec3 relative, double full) noexcept nogil:
+        """The best one for the planned braking or, where that is too little, for all that there is."""
+        cdef double planned = self.share * full
+        cdef Vec3 normal = unit(apart)
+        if dot(apart, relative) >= 0 or room(normal, apart, relative, planned / FAR) > FAR * self.keep_out:
+            return normal
+        normal = roomiest(apart, relative, planned)
+        return normal if room(normal, apart, relative, planned) >= self.keep_out else roomiest(apart, relative, full)
 
     cdef double solve(self, Vec3 wish, Vec3* thrust) noexcept nogil:
         """Returns how far the bounds had to give: up to 1 it costs margins, and beyond that the promise."""

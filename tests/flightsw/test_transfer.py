@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from support.commands import PATIENCE_S, until
+
+import hil
+from flightsw.formation import least_fuel
+from flightsw.formation.params import LeaderParams
+from groundsw.replay import replay
+
+SHORT = {"guidance.duration_s": 1500.0, "run.duration_s": 1600.0, "run.record_every": 1}
+REST = (0, 0, 0)
+GATED = """
+import pathlib, time
+from flightsw.blocks import PythonBlock
+from flightsw.core.planner import PLAN_WANTED
+from flightsw.translation.signals import DEMANDED_FORCE
+
+GATE = pathlib.Path(__file__).with_name("gate")
+
+def think():
+    while not GATE.exists():
+        time.sleep(0.01)
+    return GATE.read_text()
+
+class Gated(PythonBlock):
+    outputs = {"force": DEMANDED_FORCE}
+    events = (PLAN_WANTED,)
+    push = 0.0
+
+    def problem(self):
+        return think
+
+    def adopt(self, plan):
+        self.push = float(plan)
+
+    def step(self):
+        if self.time_s == 0:
+            self.report("plan-wanted")
+        self.force[0] = self.push
+"""
+
+
+@pytest.fixture
+def gated(tmp_path):
+    """A user's planner that works until the file `gate` is there, and gives its text as the plan."""
+    (tmp_path / "gated.py").write_text(GATED)
+    return {"control": {"type": f"{tmp_path}/gated.py:Gated"}, "run.record_every": 1}
+
+
+def texts(recording, name):
+    return [event.text for event in recording.events if event.name == name]
+
+
+@pytest.mark.parametrize(
+    ("eccentricity", "orbits", "position", "velocity", "goal", "bound"),
+    [
+        pytest.param(0.25, 2, (-15, -50, 0), (0.35, 0.35, 0), (-15, 0, 0), 0.444, id="S1-M1"),
+        pytest.param(0.25, 2, (15, -50, 0), (-0.17, 0.17, 0), (15, 0, 0), 0.241, id="S1-M2"),
+        pytest.param(0.25, 2, (0, -50, 0), (0.35, 0.35, 0), REST, 0.483, id="S1-M1-error-dynamics"),
+        pytest.param(0.25, 2, (0, -50, 0), (-0.17, 0.17, 0), REST, 0.187, id="S1-M2-error-dynamics"),
+        pytest.param(0.25, 2, (0, -10, 10), REST, (0, 10, -10), 0.0197, id="S2"),
+        pytest.param(0.25, 1, (0, -10, 10), REST, (0, 10, -10), 0.0216, id="S2-one-orbit"),
+        pytest.param(0.8, 2, (-10, 0, 0), (0.015, 0, 0), (10, 0, 0), 0.0484, id="S3"),
+        pytest.param(0.25, 1, (-15, -50, 0), (0.35, 0.35, 0), (15, 0, 0), 0.506, id="S1x-M1"),
+        pytest.param(0.25, 1, (15, -50, 0), (-0.35, 0.35, 0), (-15, 0, 0), 0.442, id="S1x-M2"),
+        pytest.param(0.25, 1, (-30, -50, 0), (0.35, 0.35, 0), REST, 0.459, id="S1x-M1-error-dynamics"),
+        pytest.param(0.25, 1, (30, -50, 0), (-0.35, 0.35, 0), REST, 0.440, id="S1x-M2-error-dynamics"),
+        pytest.param(0.8, 1, (10, 0, 0), REST, (-10, 0, 0), 0.0480, id="S3x"),
+    ],
+)
+def test_with_ample_thrust_a_plan_costs_the_impulsive_bound(eccentricity, orbits, position, velocity, goal, bound):
+    """The bounds are from an independent program, to three figures."""
+    leader = LeaderParams(periapsis_m=6828e3, eccentricity=eccentricity, mu_m3_s2=3.986e14)
+    window = (0.0, orbits * 2 * np.pi / leader.mean_motion_rad_s)
+    burns = least_fuel.plan_transfer(leader, 0.0, position, velocity, goal, window, 10.0, 0.01)["burns"]
+    cost = sum(burn["duration_s"] * np.linalg.norm(burn["acceleration_m_s2"]) for burn in burns)
+    assert cost == pytest.approx(bound, rel=0.004)
+
+
+def test_the_plan_alone_brings_the_plant_to_rest_at_the_point():
+    recording = hil.run(
+        "formation/transfer-approach", SHORT | {"control.frequency_rad_s": 1e-9, "run.duration_s": 1500}
+    )
+    assert recording["truth.craft1.position"][-1] == pytest.approx([-15, 0, 0], abs=0.05)
+    assert recording["truth.craft1.velocity"][-1] == pytest.approx(REST, abs=1e-4)
+    assert recording["truth.craft1.peak_thrust"][-1] < 0.901
+
+
+def test_the_eccentric_swap_is_as_cheap_on_the_nonlinear_plant():
+    assert hil.run("formation/transfer-eccentric-swap", {"plant.dynamics": "nonlinear"}).passed
+
+
+def test_goto_plans_again_and_a_replay_does_not(monkeypatch):
+    later = {"craft1.sequences.on.steps": ["at 300 goto -30 20 5"], "craft1.executive.start": ["on"]}
+    recording = hil.run("formation/transfer-approach", SHORT | later | {"run.duration_s": 1850})
+    assert recording["truth.craft1.position"][-1] == pytest.approx([-30, 20, 5], abs=0.01)
+    assert [each.cycle for each in recording.commands if (each.words[0], each.status) == ("plan", "completed")] == [
+        1,
+        1,
+        301,
+    ]
+    monkeypatch.delattr(least_fuel, "plan_transfer")
+    assert replay(recording).identical
+
+
+def test_a_point_out_of_reach_is_reported_and_the_craft_coasts():
+    recording = hil.run("formation/transfer-approach", SHORT | {"guidance.duration_s": 40.0, "run.duration_s": 20})
+    assert ["Lengthen duration_s" in text for text in texts(recording, "plan-failed")] == [True, True]
+    assert recording["truth.craft1.delta_v"][-1] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("plan", "reason"), [("0" * 20_000, "20,002 bytes"), ("north", "refused")], ids=["long", "bad"]
+)
+def test_a_plan_that_cannot_be_used_is_reported(tmp_path, gated, plan, reason):
+    (tmp_path / "gate").write_text(plan)
+    recording = hil.run("formation/safe-approach", gated | {"run.duration_s": 5})
+    assert reason in texts(recording, "plan-failed")[0]
+    assert not recording.abort
+
+
+def test_a_live_loop_runs_on_while_it_plans_and_replays_exactly(tmp_path, gated, loopsat_up):
+    session = loopsat_up("formation/safe-approach", gated, speed=100)
+    until(lambda: session.client.craft("craft1").flight.health.cycle > 20)
+    (tmp_path / "draft").write_text("0.125")
+    (tmp_path / "draft").rename(tmp_path / "gate")
+    session.client.wait_for("control.craft1.force.x", lambda force: force == 0.125, timeout_s=PATIENCE_S)
+    session.close()
+    (tmp_path / "gate").write_text("0.5")
+    recording = session.recording()
+    applied = next(each.cycle for each in recording.commands if each.words[0] == "plan" and each.craft == "craft1")
+    assert np.flatnonzero(recording["control.craft1.force.x"])[0] == applied > 20
+    assert replay(recording, laws=[tmp_path / "gated.py"]).identical
+
+
+def test_a_live_transfer_takes_goto_and_replays_exactly(loopsat_up):
+    session = loopsat_up("formation/transfer-approach", SHORT, speed=50)
+    first = session.client.wait_for_event("transfer-planned", craft="craft1", timeout_s=PATIENCE_S)
+    session.client.send("goto -30 20", craft="craft1", timeout_s=PATIENCE_S)
+    session.client.wait_for_event("transfer-planned", craft="craft1", from_s=first.cycle + 1, timeout_s=PATIENCE_S)
+    session.close()
+    assert replay(session.recording()).identical
