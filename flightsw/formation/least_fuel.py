@@ -101,7 +101,7 @@ def _slot_edges(leader: LeaderParams, first_s: float, last_s: float) -> Array:
     ends = np.array([0, 1 / 16, 1 / 4])
     anomalies = first + (last - first) / count * np.array([*ends, *range(1, count), *(count - ends[::-1])])
     mean = anomalies - leader.eccentricity * np.sin(anomalies)
-    return np.interp(mean, mean[[0, -1]], [first_s, last_s])
+    return np.asarray(np.interp(mean, mean[[0, -1]], [first_s, last_s]), float)
 
 
 def _transitions(leader: LeaderParams, times_s: Array) -> Array:
@@ -146,9 +146,9 @@ def _cheapest(effects: Array, miss: Array, straying: Array, drift: Array, capaci
             A_eq=np.hstack([columns[:6], np.zeros((6, 1)), np.eye(6), -np.eye(6)]),
             b_eq=miss,
         )
-        if not result.success:
+        if not result.success or result.x is None:
             raise BadValue("", f"the solver failed: {result.message}")
-        sizes, prices = result.x[:-13], np.ones(len(effects))
+        sizes, missed, prices = result.x[:-13], result.x[-12:].max(), np.ones(len(effects))
         checkpoint_duals, capacity_duals = np.split(result.ineqlin.marginals, [len(farthest)])
         prices[used] -= capacity_duals
         primer = np.append(result.eqlin.marginals, checkpoint_duals) @ rows
@@ -159,7 +159,7 @@ def _cheapest(effects: Array, miss: Array, straying: Array, drift: Array, capaci
         ranked = wanting[np.argsort((prices / np.maximum(lengths, 1))[wanting], kind="stable")]
         new = np.union1d(ranked[:_NEW_PER_ROUND], wanting[:: 1 + len(wanting) // _NEW_PER_ROUND])
         slots, directions = np.append(slots, new), np.vstack([directions, primer[new] / lengths[new, None]])
-    if result.x[-12:].max() > 1e-7:
+    if missed > 1e-7:
         raise BadValue("", "the thrust cannot reach the point in time. Lengthen duration_s.")
     kicks = np.zeros((len(effects), 3))
     np.add.at(kicks, slots[: len(sizes)], sizes[:, None] * directions[: len(sizes)])

@@ -257,7 +257,7 @@ cdef class SafetyFilter(Block):
             low = 1
             for i in range(FACES, self.count):
                 high = max(high, 1 + self.spaces[i].needed)  # there, no thrust at all fits
-        for i in range(HALVINGS):
+        for _ in range(HALVINGS):
             middle = (low + high) / 2
             if self.fits(middle, wish, thrust):
                 high = middle
