@@ -42,14 +42,13 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
         description = recording.header.scenario.get("description", "")
         figure.suptitle(f"{recording.header.name}: {description}".strip(": "), wrap=True)
         grid = figure.add_gridspec(max(heights), columns)
-        timed = []
+        first = next(panel for panel in panels if panel.against_time)
         for panel, cell in zip(panels, cells, strict=True):
             axes = figure.add_subplot(grid[cell])
             axes.set_title(panel.title, loc="left", fontweight="bold")
             panel.draw(axes)
             if panel.against_time:
-                series.mark_events(axes, recording, labelled=not timed)
-                timed.append(axes)
+                series.mark_events(axes, recording, labelled=panel is first)
             if 1 < len(axes.get_legend_handles_labels()[0]) <= _MOST_LEGEND_ENTRIES:
                 axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1.5)
         with replacing(path) as scratch:

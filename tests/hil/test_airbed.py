@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.linalg import expm
 from scipy.optimize import linprog
 from support.simulation import write_scenario
 
 import hil
 from flightsw.errors import InputError
+from groundsw.plot import plot
+from groundsw.recording import Recording
 from hil.library import LIBRARY
 
 MASS, INERTIA, THRUST, ARM = 10.0, 0.15, 0.1, 0.1
@@ -185,7 +188,7 @@ def test_orbit_laws_fly_the_emulated_orbit(law):
 
 
 def test_with_no_force_from_the_law_it_drifts_as_hill_says(tmp_path):
-    n, start = 2 * np.pi / 120, [0.02, 0.3, 0.01, 0.0]
+    n, start = 2 * np.pi / 120, [0.02, 0.6, 0.01, 0.0]
     table = {
         "extends": "airbed/orbit",
         "run": {"duration_s": 60.0},
@@ -238,3 +241,14 @@ def test_a_microradian_of_tilt_defeats_the_underactuated_law():
 def test_a_bad_value_is_named(key, value):
     with pytest.raises(InputError, match=key):
         hil.run("airbed/testbed", overrides={key: value})
+
+
+def test_without_a_plant_the_truth_is_openly_not_checked_and_the_estimate_is_plotted(tmp_path):
+    run = hil.run("airbed/testbed")
+    (craft,) = run.header.craft
+    renamed = [replace(e, signal=e.signal.at("unseen")) if e.signal.group == "truth" else e for e in craft.signals]
+    real = Recording(replace(run.header, craft=(replace(craft, signals=tuple(renamed)),)), run.cycles, run.rows)
+    assert real.passed and [check.name for check in real.checks] == ["held_by_estimate", "floating"]
+    assert [result.name for result in real.results if result.note.startswith("not checked")] == ["held"]
+    plot(real, tmp_path / "real.svg")
+    assert "<!-- estimate.pose -->" in (tmp_path / "real.svg").read_text()
