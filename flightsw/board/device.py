@@ -26,7 +26,7 @@ class Board(PythonBlock):
 
     role = "board"
     actuators: ClassVar[Mapping[str, Signal]] = {}
-    events = (
+    events: tuple[Event, ...] = (
         Event("board-fault", "critical", ""),
         Event("board-back", "info", ""),
         Event("board-limit", "warning", ""),

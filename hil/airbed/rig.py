@@ -2,17 +2,15 @@
 
 import contextlib
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-import numpy as np
 import zmq
-from numpy.typing import NDArray
 
 from flightsw.airbed import signals
 from flightsw.airbed.airbed_board import ADC_V, FIRST_ADC_PIN, AirbedBench, AirbedBoard
 from flightsw.airbed.tracker import Frames, Pose
 from flightsw.core.block import PythonBlock
-from flightsw.core.declare import Signal
+from flightsw.core.declare import Event
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, InputError
 from flightsw.link.messages import Socket
@@ -26,17 +24,26 @@ _ADC_TOP = 4095
 
 
 class _Truth(PythonBlock):
-    """Copies the rig's truth to the craft's, once the board has moved the rig on."""
+    """Copies the truth and events of the rig's plant to the craft, once the board has moved the rig on."""
 
     inputs = {"after_board": signals.MEASURED_TANK_PRESSURE}
 
-    def __init__(self, outputs: Mapping[str, Signal], values: Mapping[str, NDArray[np.float64]]) -> None:
-        self.outputs = outputs
-        self._values = values
+    def __init__(self, plant: Node, rig: Rig) -> None:
+        self.outputs, self.events = plant.outputs, plant.block.events
+        self._rig = rig
+        self._texts: list[str] = []
 
     def step(self) -> None:
         for port, signal in self.outputs.items():
-            getattr(self, port)[:] = self._values[signal.name]
+            getattr(self, port)[:] = self._rig.signals[signal.name]
+        while self._rig.news:
+            event, text = self._rig.news.popleft()
+            if event in self.events:
+                self._texts.append(text)
+                self.report(event.name)
+
+    def describe(self, index: int, value: float) -> tuple[Event, str]:
+        return self.events[index], self._texts.pop(0)
 
 
 class AirbedRig(Rig):
@@ -69,7 +76,7 @@ class AirbedRig(Rig):
         self._publish()
         board.track(self._arrivals)
         plant = next(node for node in self._stack.crafts[0].nodes if node.key == "plant")
-        return [builder.place(_Truth(plant.outputs, self.signals), "plant", None, flight=False)]
+        return [builder.place(_Truth(plant, self), "plant", None, flight=False)]
 
     @contextlib.contextmanager
     def on_air(self) -> Iterator[None]:

@@ -2,10 +2,12 @@
 
 import contextlib
 import importlib
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flightsw.board.attach import attach_board
+from flightsw.core.declare import Event
 from flightsw.core.wiring import Node
 from flightsw.errors import Aborted, BadValue, InputError, choose
 from flightsw.scenario.builder import Builder
@@ -24,6 +26,7 @@ class Rig:
         self.bench = bench
         self.chips: dict[str, Sequence[int]] = {}  # on the I2C bus, with their pins
         self.pulsed_pins: Sequence[int] = ()  # outputs that change within a period, by the board's timers
+        self.news: deque[tuple[Event, str]] = deque(maxlen=100)  # the plant's events, until they are taken
         seed = (builder.scenario.params.run.seed + builder.number - 1) % 2**63  # no two craft share their noise
         table = {"run": builder.table["run"] | {"seed": seed}, "plant": plant, "sensors": sensors}
         self._stack = Stack(
@@ -78,7 +81,7 @@ class Rig:
         engine = self._stack.engine
         engine.run(engine.cycle + 1, self._row, 1, -1)
         for block in engine.take_attention():
-            block.take_events()
+            self.news += block.take_events()
         if not engine.finite:
             raise Aborted(f"the virtual rig's state is not finite at t = {self.time_s:g} s. Raise run.substeps.")
 

@@ -109,6 +109,7 @@ def damage(body, chance):
     return damaged
 
 
+@pytest.mark.parametrize("booted", ["wheels"], indirect=True)  # it is slow, and every testbed has the same decoder
 def test_of_100_000_damaged_commands_none_is_acted_on(firmware):
     """Undamaged, any one of them would start the outputs: the board is armed, and they are new and fresh."""
     chance, stamp, changes = random.Random(0), firmware.arm(), []

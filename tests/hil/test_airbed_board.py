@@ -15,11 +15,13 @@ import hil
 from firmware import protocol
 from flightsw.airbed import doctor
 from flightsw.board.bench import read_bench
+from flightsw.board.link import Link
 from flightsw.board.probe import Probe
 from flightsw.errors import Aborted
 from groundsw.archive import load
 from hil.virtual import interpreter
 from hil.virtual.board import VirtualBoard
+from hil.virtual.real_time import RealTimeBoard
 from hil.virtual.rig import load_rig
 
 SUPPLY_PIN = 10
@@ -54,6 +56,31 @@ def test_the_board_times_each_pulse_and_limits_it(start_s):
             open_s += firmware.board.rig.signals["actuator.valve_time"]
         assert firmware.wait(0)[0] == protocol.ARMED and not firmware.is_driving
     assert 1e6 * open_s == pytest.approx(np.clip(asked_us, 0, 100_000), abs=0.01)
+
+
+def test_pulses_keep_their_widths_in_real_time(tmp_path):
+    rig = load_rig("airbed", None, {"board.tracker_port": free_port()})
+    with RealTimeBoard(rig, tmp_path / "pico", None, rig.bench, None) as board, Link(str(tmp_path / "pico")) as link:
+
+        def ask(kind, *fields):
+            link.send(kind, fields)
+            return next(filter(None, (board.step() or link.receive(0) for _ in range(100))), [None, 0])
+
+        def fire():
+            ask(protocol.HELLO)
+            stamp = ask(protocol.SAMPLE)[1]
+            ask(protocol.ARM, stamp)
+            return ask(protocol.DRIVE, stamp, 0, 1234, 0, 47_321, 0, 0, 0, 0, 0) == [protocol.ARMED]
+
+        until(fire)
+        until(lambda: ask(protocol.SAMPLE)[0] in (protocol.TIMED_OUT, protocol.BOOTED))
+    flow_kg_s = 0.1 / (50 * 9.80665)
+    assert rig.signals["truth.fuel"][0] / flow_kg_s == pytest.approx(0.048555, abs=1e-6)
+
+
+def test_the_events_of_the_rig_reach_the_recording():
+    thrown = {"run.duration_s": 1, "plant.tilt_rad": [0, 1.0], "plant.position_m": [0, 0.7]}
+    assert "hit-rim" in [event.name for event in hil.run("airbed/testbed", thrown, "virtual").events]
 
 
 def test_a_crash_of_the_firmware_is_named(monkeypatch):
