@@ -10,7 +10,7 @@ import hil
 
 RUNS = 1000
 KEEP_OUT_M = 5.0
-BRAKING_M_S2 = 1 / 150  # of a pair, at the half of its thrust that the filter plans with
+BRAKING_M_S2 = 2 / 150  # of a pair, at full thrust
 ARRIVED_M = 0.05
 
 
