@@ -11,5 +11,5 @@ CIRCUIT_INPUT = Signal(
 CIRCUIT_RESET = Signal(
     "command.circuit_reset", meaning="At 1 the states are held at zero; the release starts the cycle.", rest=1.0
 )
-ACTION_LINES = Signal("device.action_lines", "", CHANNELS, "Each comparator's output: 1 is on.", plot="time")
-CIRCUIT_STATE = Signal("device.circuit_state", "V", CHANNELS, "Each integrator's output.", plot="time")
+ACTION_LINES = Signal("device.action_lines", "", CHANNELS, "Each comparator's output: 1 is on.")
+CIRCUIT_STATE = Signal("device.circuit_state", "V", CHANNELS, "Each integrator's output.")
