@@ -18,6 +18,8 @@ Matrix = tuple[Vector, Vector, Vector]
 # Longest first, so that "_rad_s" is found before "_s".
 UNIT_SUFFIXES = {
     "_n_m_s_rad": "N m s/rad",
+    "_n_s_per_m": "N s/m",
+    "_n_per_m": "N/m",
     "_rad_s2": "rad/s2",
     "_kg_m2": "kg m2",
     "_kg_m3": "kg/m3",
