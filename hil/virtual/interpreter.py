@@ -155,6 +155,8 @@ class Pico(contextlib.ExitStack):
                     self.wants_reset = True
                 elif wire == wires.SYNC:
                     self._unanswered = False
+                elif wire >= wires.DAC:  # not the Pico's own, so a reset leaves it as it is
+                    self._rig.dac_v[wire - wires.DAC] = value / 1e6
                 elif value != self.duties[wire]:
                     self.duties[wire] = value
                     self._rig.edge(self._time_of(ticks_us), wire, value)

@@ -24,14 +24,13 @@ class Rig:
 
     def __init__(self, builder: Builder, bench: Any, plant: Table, sensors: Table) -> None:
         self.bench = bench
-        self.chips: dict[str, Sequence[int]] = {}  # on the I2C bus, with their pins
+        self.chips: dict[str, Sequence[int]] = {}  # on the I2C bus, with their pins and perhaps an address
+        self.dac_v = [0.0] * 4  # the outputs of an MCP4728 among them
         self.pulsed_pins: Sequence[int] = ()  # outputs that change within a period, by the board's timers
         self.news: deque[tuple[Event, str]] = deque(maxlen=100)  # the plant's events, until they are taken
         seed = (builder.scenario.params.run.seed + builder.number - 1) % 2**63  # no two craft share their noise
         table = {"run": builder.table["run"] | {"seed": seed}, "plant": plant, "sensors": sensors}
-        self._stack = Stack(
-            builder.scenario.derive(table), lambda own: simulated(own, own.params.plant, own.params.sensors), PACKAGES
-        )
+        self._stack = Stack(builder.scenario.derive(table), self.models, PACKAGES)
         self.period_s = 1 / self._stack.rate_hz
         self.signals = {name: port.values for name, port in self._stack.crafts[0].ports.items()}
         # The pins take the place of the flight code, and so of the channels that would carry its commands.
@@ -39,6 +38,10 @@ class Rig:
         self._stack.engine.enable(node.block for node in nodes if not node.key.startswith("actuator."))
         self._row = self._stack.rows(1)
         self._run_cycle()
+
+    @staticmethod
+    def models(builder: Builder) -> list[Node]:
+        return simulated(builder, builder.params.plant, builder.params.sensors)
 
     @classmethod
     def remainder(cls, builder: Builder, bench: Any) -> Table | None:

@@ -10,7 +10,7 @@ UART_PORTS: list = []
 
 
 class Pin:
-    IN, OUT = 0, 1
+    IN, OUT, OPEN_DRAIN = 0, 1, 2
     PULL_UP, PULL_DOWN = 1, 2
     IRQ_FALLING, IRQ_RISING = 4, 8
 
@@ -18,6 +18,7 @@ class Pin:
         self.id = 25 if id == "LED" else id
         if not 0 <= self.id < 30:
             raise ValueError("invalid pin")
+        self._sinks = mode == Pin.OPEN_DRAIN
         if value is not None:
             self.value(value)
 
@@ -25,7 +26,7 @@ class Pin:
         if level is None:
             return BUS.levels[self.id]
         BUS.levels[self.id] = 1 if level else 0
-        BUS.put(self.id, wires.FULL_DUTY if level else 0)
+        BUS.put(self.id, wires.FULL_DUTY if bool(level) != self._sinks else 0)
         return None
 
     def on(self) -> None:
@@ -96,7 +97,7 @@ class Timer:
 
 
 class I2C:
-    def __init__(self, id: int, *, sda: Pin, scl: Pin, freq: int = 400_000) -> None:
+    def __init__(self, id: int, *, sda: Pin, scl: Pin, freq: int = 400_000, timeout: int = 50_000) -> None:
         if sda.id % 4 != 2 * id or scl.id % 4 != 2 * id + 1:
             raise ValueError("bad SDA or SCL pin")
         self._pins = (sda.id, scl.id)
@@ -115,8 +116,12 @@ class I2C:
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         self._chip(address).write(register, data)
 
+    def writeto(self, address: int, data: bytes) -> int:
+        self._chip(address).receive(data)
+        return len(data)
+
     def _chip(self, address: int) -> object:
-        if address not in CHIPS or CHIPS[address].pins != self._pins:
+        if address not in CHIPS or CHIPS[address].pins != self._pins or address == BUS.levels[wires.SILENT]:
             raise OSError(5)  # EIO: no acknowledgement
         return CHIPS[address]
 

@@ -36,8 +36,9 @@ class _Unbuffered:
 def power_on(settings: dict) -> None:
     BUS.real_time = "real_time" in settings
     BUS.open(*settings["wires"])
-    for name, pins in settings["chips"].items():
-        pico_machine.CHIPS[chips.BY_NAME[name].address] = chips.BY_NAME[name](tuple(pins))
+    for name, place in settings["chips"].items():
+        chip = chips.BY_NAME[name](*place)
+        pico_machine.CHIPS[chip.address] = chip
     pico_machine.UART_PORTS.append(open(settings["uart"], "r+b", 0))  # noqa: SIM115
     if sys.implementation.name != "micropython":
         import random  # noqa: F401  (it needs the real `time` and `os`)
