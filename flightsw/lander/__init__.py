@@ -1,0 +1,1 @@
+"""Flight code for a planar asteroid lander: its laws and its thrusters."""

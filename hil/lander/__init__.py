@@ -1,0 +1,1 @@
+"""The asteroid lander, its legs and the ground."""
