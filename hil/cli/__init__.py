@@ -10,7 +10,7 @@ import typer
 
 from flightsw.errors import LoopsatError
 from flightsw.version import VERSION
-from hil.cli import bench, boards, live, recordings, simulate
+from hil.cli import bench, boards, circuit, live, recordings, simulate
 
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": live.demo,
@@ -29,6 +29,7 @@ _VERBS: dict[str, Callable[..., None]] = {
     "board": boards.board,
     "doctor": bench.doctor,
     "identify": bench.identify,
+    "circuit": circuit.circuit,
     "plot": recordings.plot,
     "export": recordings.export,
     "replay": recordings.replay,

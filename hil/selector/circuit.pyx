@@ -102,7 +102,7 @@ cdef class SelectorCircuit(Plant):
     kind = "selector-circuit"
     Params = design.CircuitParams
     inputs = {"control": CIRCUIT_INPUT.at("actuator"), "hold": CIRCUIT_RESET.at("actuator")}
-    outputs = {"lines": ACTION_LINES, "volts": CIRCUIT_STATE}
+    outputs = {"lines": TRUE_LINES, "volts": TRUE_STATE}
 
     def configure(self, params):
         built = _Built(params, self.seed("parts"))
@@ -162,19 +162,20 @@ cdef class SelectorCircuitDevice(SelectorCircuit):
     """The same circuit on board a craft, beside its plant."""
 
     role = "sensor"
+    outputs = {"lines": ACTION_LINES, "volts": CIRCUIT_STATE}
 
 
 cdef class CircuitScope(Block):
-    """An oscilloscope on the circuit: it records the voltages, the period and when each line comes on."""
+    """An oscilloscope on the circuit: it measures the period, and when each line comes on."""
 
-    cdef public Port lines, volts, traced_lines, traced_volts, period, first_on
+    cdef public Port lines, volts, period, first_on
     cdef double last_rise
     cdef bint risen
 
     kind = "circuit-scope"
     role = "monitor"
-    inputs = {"lines": ACTION_LINES, "volts": CIRCUIT_STATE}
-    outputs = {"traced_volts": TRUE_STATE, "traced_lines": TRUE_LINES, "period": PERIOD, "first_on": FIRST_ON}
+    inputs = {"lines": TRUE_LINES, "volts": TRUE_STATE}
+    outputs = {"period": PERIOD, "first_on": FIRST_ON}
 
     def reset(self):
         self.last_rise, self.risen = 0, False
@@ -187,8 +188,6 @@ cdef class CircuitScope(Block):
                 self.period.put(self.now() - self.last_rise)
             self.last_rise = self.now()
         self.risen = risen
-        self.traced_volts.set(self.volts.vec3())
-        self.traced_lines.set(self.lines.vec3())
         for i in range(3):
             if self.lines.data[i] > 0.5 and self.first_on.data[i] == 0:
                 self.first_on.data[i] = self.now()

@@ -1,0 +1,51 @@
+"""The verb that exports the analogue selector circuit."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, echo
+
+from flightsw.errors import BadValue, InputError
+from flightsw.files import replacing
+from hil.cli import options
+
+
+def circuit(
+    out: Annotated[Path, Option(metavar="FILE", help="A .cir for the SPICE netlist, or a .csv for the parts list.")],
+    scenario: options.Scenario = "selector/testbed",
+    settings: options.Settings = None,
+    force: options.Force = False,
+) -> None:
+    """Export a scenario's analogue selector circuit.
+
+    The netlist follows the scenario's circuit-schedule. Where there is none, it selects each action in turn.
+    """
+    from flightsw.scenario.builder import Builder
+    from groundsw.export import check_destination
+    from hil.core.world import PACKAGES, simulated
+    from hil.library import LIBRARY
+    from hil.selector import circuit_export
+    from hil.selector.circuit_design import CircuitParams
+
+    check_destination(out, (".cir", ".csv"), force)
+    loaded = LIBRARY.load(scenario, options.overrides(settings))
+    builder = Builder(loaded, loaded.craft[0], PACKAGES)
+    control, schedule = builder.params.control, None
+    try:
+        world = [node.block.params for node in simulated(builder, builder.params.plant, builder.params.sensors)]
+        if control and control.get("type") == "circuit-schedule":
+            schedule = builder.node("control", "control", control, flight=True).block.params
+    except BadValue as error:
+        raise loaded.blame(error, builder.craft) from None
+    unit_s = next((params.time_unit_s for params in world if isinstance(params, CircuitParams)), None)
+    if unit_s is None:
+        raise InputError(f"{scenario}: has no selector-circuit as its plant or a sensor. Try selector/testbed.")
+    if out.suffix.lower() == ".csv":
+        text = circuit_export.parts_list(unit_s)
+    elif schedule is None:
+        text = circuit_export.netlist(unit_s, *circuit_export.selection_test(unit_s))
+    else:
+        text = circuit_export.netlist(unit_s, schedule, loaded.params.run.duration_s)
+    with replacing(out) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    echo(f"Saved to {out}: the circuit with a time unit of {unit_s:g} s")
