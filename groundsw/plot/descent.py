@@ -36,7 +36,7 @@ class _View:
         axes.plot(x, z)
         for index in np.linspace(0, len(x) - 1, 4).astype(int)[:-1]:
             axes.plot(x[index], z[index], ".", color="C0")
-            axes.annotate(f"{self._time_s[index]:.4g} s", (x[index], z[index]), (5, 0), textcoords="offset points")
+            axes.annotate(f"{self._time_s[index]:.4g} s", (x[index], z[index]), (6, -6), textcoords="offset points")
         axes.plot(x[-1], z[-1], "o", color="C0")
         axes.update_datalim([(x[0] - _LEAST_WIDTH_M / 2, z[0]), (x[0] + _LEAST_WIDTH_M / 2, z[0])])
         axes.set(xlabel="x (m)", ylabel="height (m)")
