@@ -40,7 +40,7 @@ def test_every_reference_case_has_a_scenario():
 def test_without_gravity_the_inertial_track_is_straight():
     overrides = {"plant.asteroid.gravity_m_s2": 0.0, "plant.asteroid.spin_rad_s": 0.01, "run.duration_s": 100.0}
     recording = hil.run("lander/free-fall", overrides)
-    straight = [0, 1000] + np.outer(recording.time_s, [0.01 * 1000, -0.5])
+    straight = np.array([0, 1000]) + np.outer(recording.time_s, [0.01 * 1000, -0.5])
     assert recording["truth.inertial_track"] == pytest.approx(straight, abs=1e-6)
 
 
