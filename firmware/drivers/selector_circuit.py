@@ -17,7 +17,8 @@ class Circuit:
         self._lines = [machine.Pin(pin, machine.Pin.IN) for pin in bench["lines"]]
         unit, sda, scl = bench["i2c"]
         bus = machine.I2C(unit, sda=machine.Pin(sda), scl=machine.Pin(scl), freq=400_000, timeout=_BUS_TIMEOUT_US)
-        self._dac, self._adc = Dac(bus, *bench["dac"]), Adc(bus, *bench["adc"])
+        self._dac = Dac(bus, bench["dac_address"], bench["dac_channels"])
+        self._adc = Adc(bus, bench["adc_address"], bench["adc_channels"])
         self._idle_mv: int = bench["input_mv"][1]
         self._uv_per_code: int = bench["input_uv_per_code"]  # by which the input falls
         self._zero_count, self._uv_per_count = bench["state_scale"]

@@ -36,6 +36,7 @@ class Board(PythonBlock):
         self.driver = Driver(self)
         self.fault = "the board is not connected."
         self.whole_vehicle = False  # no plant is simulated beside it
+        self.asks_twice = False  # for a sample or a command that goes unanswered. A repeat must do no harm.
         self.missed = 0  # samples
         self.refused = 0  # frames, by the board
         self.round_trip_s = 0.0
@@ -130,7 +131,9 @@ class Board(PythonBlock):
             if armed and not self._armed:
                 self._arming = True
                 self._armed = self._link.request(protocol.ARM, [self._stamp], self._patience_s()) == [protocol.ARMED]
-            if armed and self._armed:
+            if armed and self._armed and self.asks_twice:
+                self._request(protocol.DRIVE, [self._stamp, *fields])
+            elif armed and self._armed:
                 self._link.send(protocol.DRIVE, [self._stamp, *fields])
                 self._unanswered = True
             elif not armed and (self._armed or self._arming):
@@ -167,7 +170,7 @@ class Board(PythonBlock):
             self._advance(self.time_s)
         self._unanswered = False
         began = time.perf_counter()
-        reply = self._link.request(protocol.SAMPLE, (), self._patience_s())
+        reply = self._request(protocol.SAMPLE, [])
         if reply is None or len(reply) < protocol.SAMPLE_FIELDS:
             if self._advance:
                 self._advance(self.time_s)  # raises what the firmware died of
@@ -192,6 +195,13 @@ class Board(PythonBlock):
         if self._microseconds is not None:
             self.clock_s += ((microseconds - self._microseconds) & protocol.FIELD_MASK) * 1e-6
         self._microseconds = microseconds
+        return reply
+
+    def _request(self, kind: int, fields: list[int]) -> list[int] | None:
+        assert self._link
+        reply = self._link.request(kind, fields, self._patience_s())
+        if reply is None and self.asks_twice:
+            return self._link.request(kind, fields, self._patience_s())
         return reply
 
     def _patience_s(self) -> float:

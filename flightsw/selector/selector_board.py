@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta
 
+from firmware.protocol import FAILSAFE_MS
 from flightsw.board.bench import BenchParams, Pin
 from flightsw.board.device import Board
 from flightsw.core.declare import Event
@@ -56,8 +57,7 @@ class SelectorBench(BenchParams):
             "testbed": "selector",
             "lines": self.line_pins,
             "reset": self.reset_pin,
-            "dac": [self.dac_address, self.dac_channels],
-            "adc": [self.adc_address, self.adc_channels],
+            **{key: getattr(self, key) for key in ("dac_address", "dac_channels", "adc_address", "adc_channels")},
             "input_mv": [round(1000 * interface.input_from_dac(volts)) for volts in (interface.DAC_FULL_SCALE_V, 0)],
             "input_uv_per_code": round(-1e6 * interface.INPUT_GAIN * interface.DAC_FULL_SCALE_V / _DAC_CODES),
             "state_scale": [round(interface.STATE_OFFSET_V / count_v), round(1e6 * count_v / interface.STATE_GAIN)],
@@ -105,6 +105,7 @@ class SelectorBoard(Board):
 
     def configure(self, params: SelectorBench) -> None:
         self._silent: list[str] = []
+        self.asks_twice = 3000 * self.dt > FAILSAFE_MS  # at 10 Hz, one lost frame would trip the failsafe
 
     def accept(self, description: list[int]) -> None:
         if description[0] not in (0, round(1000 * self.params.time_unit_s)):
