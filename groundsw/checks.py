@@ -80,6 +80,8 @@ def measure(expectation: Expectation, time_s: Array, values: Array) -> float:
     with np.errstate(all="ignore"):
         if statistic == "final":
             return float(values[-1, 0] if single else np.abs(values[-1]).max())
+        if statistic == "total":
+            return float(values[-1].sum())
         if statistic == "peak":
             return float(np.abs(values).max())
         if statistic in ("min", "max"):

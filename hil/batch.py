@@ -26,7 +26,7 @@ def run_scenario(
     run = scenario.params.run
     with Bridge(scenario, board) as bridge:
         stack = bridge.stack
-        check_expectations(scenario, stack.header())
+        check_expectations(scenario, stack.header(), bridge.physical)
         rows, filled = _room(scenario, stack), 0
         if progress and bridge.physical:
             bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))
@@ -70,12 +70,12 @@ def _reporting(progress: Progress, fraction: Callable[[], float]) -> Iterator[No
         thread.join()
 
 
-def check_expectations(scenario: Scenario, header: Header) -> None:
+def check_expectations(scenario: Scenario, header: Header, may_lack_plant: bool) -> None:
     if not scenario.params.expect:
         return
     index = Index(header.craft)
     for name, expectation in scenario.params.expect.items():
-        if needs_missing_plant(expectation, index.signals):
+        if may_lack_plant and needs_missing_plant(expectation, index.signals):
             continue
         try:
             index.find(expectation.signal)

@@ -28,11 +28,13 @@ UNIT_SUFFIXES = {
     "_n_m_a": "N m/A",
     "_n_m_s": "N m s",
     "_rad_s": "rad/s",
+    "_bit_s": "bit/s",
     "_per_s": "1/s",
     "_m_s2": "m/s2",
     "_m_s": "m/s",
     "_n_m": "N m",
     "_n_s": "N s",
+    "_bit": "bit",
     "_ohm": "ohm",
     "_kg_s": "kg/s",
     "_m3": "m3",
@@ -46,6 +48,8 @@ UNIT_SUFFIXES = {
     "_n": "N",
     "_s": "s",
     "_v": "V",
+    "_j": "J",
+    "_w": "W",
     "_a": "A",
 }
 

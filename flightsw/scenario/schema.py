@@ -14,7 +14,7 @@ MAX_STEPS = 10**10
 MAX_CRAFT = 2000
 
 Table = dict[str, Any]
-Statistic = Literal["final", "peak", "min", "max", "mean", "rms", "integral", "settling-time"]
+Statistic = Literal["final", "total", "peak", "min", "max", "mean", "rms", "integral", "settling-time"]
 STATISTICS: tuple[str, ...] = get_args(Statistic)
 
 

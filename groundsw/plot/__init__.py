@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from flightsw.errors import InputError
 from flightsw.files import replacing
 from groundsw.display import main_signals
-from groundsw.plot import descent, paths, series, table
+from groundsw.plot import descent, paths, series, table, timeline
 from groundsw.plot.panel import Panel
 from groundsw.recording import Recording
 
@@ -22,6 +22,7 @@ _KINDS: dict[str, Callable[[Recording, str], list[Panel]]] = {
     "path": paths.panels,
     "table": table.panels,
     "descent": descent.panels,
+    "timeline": timeline.panels,
 }
 _MOST_LEGEND_ENTRIES = 12
 _STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}

@@ -99,9 +99,7 @@ class RigidBodyParams(Params):
                 f"no body has this inertia: the principal moment {most:.4g} exceeds {least:.4g} + {middle:.4g} "
                 "(the triangle inequality). To run it anyway, set plant.allow_unphysical_inertia = true.",
             )
-        if self.frame == "orbit" and not (
-            self.orbit and np.cross(self.orbit.position_m, self.orbit.velocity_m_s).any()
-        ):
+        if self.frame == "orbit" and not (self.orbit and np.cross(*self.orbit.state()).any()):
             raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
         if self.bearing:
             if self.orbit:

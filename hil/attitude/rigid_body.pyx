@@ -133,15 +133,16 @@ cdef class RigidBody(Plant):
         params = self.params
         cdef Quat attitude = as_quat(params.attitude)
         cdef Vec3 rate = as_vec3(params.rate_rad_s), position, velocity
+        orbit = [value for vector in params.orbit.state() for value in vector] if params.orbit else []
         if self.in_orbit_frame:
-            position, velocity = as_vec3(params.orbit.position_m), as_vec3(params.orbit.velocity_m_s)
+            position, velocity = as_vec3(orbit[:3]), as_vec3(orbit[3:])
             attitude = orbit_frame(position, velocity) * attitude
             rate = rate + unrotate(attitude, orbit_rate(position, velocity))
         state = [attitude.w, attitude.v.x, attitude.v.y, attitude.v.z, rate.x, rate.y, rate.z]
         if isinstance(params.wheels, IdealWheels):
             state += each(params.wheels, "speed_rad_s", self.count)
         state += [0.0] * (self.orbit_at - len(state))
-        return state + ([*params.orbit.position_m, *params.orbit.velocity_m_s] if params.orbit else [])
+        return state + orbit
 
     cdef void derivative(self, double time, const double* state, double* slope) noexcept nogil:
         # Locals, because the compiler must assume that a write to `slope` changes any attribute.

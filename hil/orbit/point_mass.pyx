@@ -9,18 +9,29 @@ from hil.orbit.gravity cimport Gravity
 
 from flightsw.core.params import Params, Vector, about
 from flightsw.errors import BadValue
+from flightsw.orbit.elements import Elements, to_state
 from flightsw.translation.signals import TRUE_POSITION, TRUE_VELOCITY
 from hil.orbit.gravity import GravityParams
 
 
 class OrbitParams(Params):
-    position_m: Annotated[Vector, about("The inertial position at the start.")]
-    velocity_m_s: Annotated[Vector, about("The inertial velocity at the start.")]
+    position_m: Annotated[Vector | None, about("The inertial position at the start.")] = None
+    velocity_m_s: Annotated[Vector | None, about("The inertial velocity at the start.")] = None
+    elements: Annotated[Elements | None, about("In the place of those two.")] = None
     gravity: Annotated[GravityParams, about("The central body.")] = field(default_factory=GravityParams)
 
     def check(self):
-        if not any(self.position_m):
+        for key in ("position_m", "velocity_m_s"):
+            if (getattr(self, key) is None) == (self.elements is None):
+                problem = "is missing" if self.elements is None else "is given beside elements"
+                raise BadValue(key, f"{problem}; an orbit takes either a position and a velocity, or elements.")
+        if self.elements is None and not any(self.position_m):
             raise BadValue("position_m", "is the centre of the central body.")
+
+    def state(self):
+        if self.elements is None:
+            return self.position_m, self.velocity_m_s
+        return to_state(self.elements, self.gravity.mu_m3_s2)
 
 
 cdef class Orbit(Plant):
@@ -37,7 +48,8 @@ cdef class Orbit(Plant):
         self.gravity = Gravity(params.gravity)
 
     def initial_state(self):
-        return [*self.params.position_m, *self.params.velocity_m_s]
+        position, velocity = self.params.state()
+        return [*position, *velocity]
 
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
         store(rate, load_vec3(state + 3))

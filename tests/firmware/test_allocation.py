@@ -90,14 +90,15 @@ def exercise(firmware):
     chance = random.Random(0)
     firmware.ask(protocol.HELLO)
     firmware.drive()
-    at_rest = firmware.ask(protocol.SAMPLE)[protocol.SAMPLE_FIELDS :]
+    measured = set()
     while firmware.time_s < 2.4:
         if firmware.time_s < 1:
             outputs = [chance.choice([*EXTREMES, chance.randrange(-5000, 5000)]) for _ in firmware.moving]
         else:
             outputs = firmware.moving if firmware.time_s < 1.6 else [protocol.FIELD_MAX] * len(firmware.moving)
         assert firmware.ask(protocol.DRIVE, firmware.wait(0.02)[1], *outputs) == [protocol.ARMED]
-    assert firmware.ask(protocol.SAMPLE)[protocol.SAMPLE_FIELDS :] != at_rest
+        measured.add(tuple(firmware.ask(protocol.SAMPLE)[protocol.SAMPLE_FIELDS :]))
+    assert len(measured) > 1
     firmware.write(bytes(chance.randrange(6, 256) for _ in range(600)) + bytes([protocol.FLAG]))
     assert firmware.refuses(0x42, *EXTREMES) and firmware.refuses(protocol.DRIVE, *EXTREMES)
     assert firmware.ask(protocol.IMAGE)
@@ -123,6 +124,21 @@ def test_they_compute_no_float_and_no_integer_that_a_pico_would_allocate(install
     with Firmware(testbed, overrides) as firmware:
         exercise(firmware)
         assert firmware.is_driving
+
+
+@pytest.mark.parametrize("main", [pytest.param(LOCKED, marks=needs_micropython), CHECKED], ids=["heap", "values"])
+def test_nor_does_the_selectors_emulation_at_its_longest_step_and_largest_states(install, main):
+    install(main)
+    with Firmware("selector", {"board.emulate": True, "board.time_unit_s": 0.2, "run.rate_hz": 10}) as firmware:
+        firmware.ask(protocol.HELLO)
+        firmware.arm()
+        largest_mv = 0
+        for selected in (0b111, 0b000, 0b001, 0b110, 0b010):
+            inputs = [-protocol.FIELD_MAX if selected >> channel & 1 else protocol.FIELD_MAX for channel in range(3)]
+            for _ in range(40):
+                assert firmware.ask(protocol.DRIVE, firmware.wait(0.1)[1], 1, *inputs) == [protocol.ARMED]
+            largest_mv = max(largest_mv, *firmware.ask(protocol.SAMPLE)[-3:])
+        assert largest_mv == pytest.approx(4000 / 0.2377**0.5, rel=0.01)  # the DAC's lowest input is 2.377 V
 
 
 @pytest.mark.parametrize(

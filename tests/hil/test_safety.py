@@ -6,12 +6,13 @@ that causes are named, and try again after a fault that they did not cause. The 
 
 import contextlib
 import signal
+import time
 
 import pytest
 from support.bad_cable import BadCable
 from support.bench import start_board
 from support.commands import until
-from support.firmware import MOVING, virtual_board
+from support.firmware import LOSSY, MOVING, virtual_board
 
 from flightsw.board.link import Link
 from flightsw.errors import LoopsatError
@@ -102,7 +103,8 @@ def test_a_flight_names_each_fault_goes_safe_reconnects_and_keeps_its_recording(
 def test_a_flight_carries_on_over_a_bad_cable_and_the_board_stops_when_it_is_cut(start, tmp_path, loopsat_up, testbed):
     bench = start_board(start, tmp_path, testbed=testbed)
     with BadCable(bench.port, share=0.1) as cable:
-        operator = Operator(loopsat_up(f"{testbed}/testbed", IDLE | bench.settings, board=cable.url), bench)
+        settings = IDLE | bench.settings | LOSSY.get(testbed, {})
+        operator = Operator(loopsat_up(f"{testbed}/testbed", settings, board=cable.url), bench)
 
         def coping():
             operator.get_moving()
@@ -118,7 +120,7 @@ def test_a_flight_carries_on_over_a_bad_cable_and_the_board_stops_when_it_is_cut
 def test_a_batch_run_that_loses_its_board_aborts_and_keeps_its_recording(start, tmp_path, testbed):
     bench = start_board(start, tmp_path, testbed=testbed)
     host = start("run", f"{testbed}/testbed", "--board", bench.port, "--out", "kept.db")
-    until(lambda: len({time_s for time_s, _, _ in bench.changes()}) > 40 or host.poll() is not None)
+    until(lambda: any(time_s < time.monotonic() - 1 for time_s, _, _ in bench.changes()) or host.poll() is not None)
     bench.process.terminate()
     output = host.communicate(timeout=60)[0]
     recording = load(tmp_path / "kept.db")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support.bad_cable import AILMENTS, BadCable
 from support.commands import PATIENCE_S, loopsat, until
-from support.firmware import MOVING, Firmware, virtual_board
+from support.firmware import LOSSY, MOVING, Firmware, virtual_board
 
 import hil
 from firmware import protocol
@@ -57,7 +57,7 @@ def test_the_loop_holds_its_target_with_a_twentieth_of_the_frames_lost_each_way(
             return None if chance.random() < 0.05 else reply
 
     monkeypatch.setattr(device, "Link", LossyLink)
-    recording = hil.run(f"{testbed}/testbed", board="virtual")
+    recording = hil.run(f"{testbed}/testbed", LOSSY.get(testbed), board="virtual")
     flags = [each.signal.name for each in recording.header.craft[0].signals if each.signal.group == "valid"]
     assert max(np.mean(recording[flag] == 0) for flag in flags if flag != "valid.pose") == pytest.approx(
         1 - 0.95**2, abs=0.03

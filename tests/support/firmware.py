@@ -20,7 +20,10 @@ from hil.virtual.rig import rig_for
 MOVING = {
     "wheels": [0b1111, 2000, 2000, -2000, -2000],
     "airbed": [1, 30_000, 0, 0, 0, 30_000, 0, 0, 0],
+    "selector": [1, 2500, 10_000, 10_000],
 }
+# What a testbed's scenario needs to fly over a link that loses many frames.
+LOSSY = {"selector": {"run.rate_hz": 50, "run.duration_s": 40, "expect": {"recorded": False, "downlink": False}}}
 
 
 def encode(kind, sequence, fields=(), encoder=protocol.Encoder()):  # noqa: B008  (slow to make)

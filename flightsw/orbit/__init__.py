@@ -1,0 +1,1 @@
+"""Orbits: their elements, and what can be seen from them."""

@@ -1,0 +1,1 @@
+"""Onboard autonomy: choosing whether to charge, record or transmit."""

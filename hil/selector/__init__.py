@@ -1,0 +1,1 @@
+"""The micro-satellite, and the analogue circuit that can choose its actions."""
