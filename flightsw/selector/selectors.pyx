@@ -188,7 +188,7 @@ cdef class LotkaVolterra(Selector):
         cdef double eta, best = self.threshold
         cdef double[3] vigour
         cdef int i
-        for i in range(self.steps):
+        for _ in range(self.steps):
             eta = self.spread * (2 * self.noise.uniform() - 1)
             x = x + self.h * times(x, feed - self.competition * x + Vec3(eta, eta, eta))
             x = Vec3(max(x.x, 1e-4), max(x.y, 1e-4), max(x.z, 1e-4))  # so that a mode can come back
@@ -287,7 +287,7 @@ cdef class Heteroclinic(Selector):
         cdef Vec3 x = self.states.vec3()
         cdef int i, action
         cdef double square
-        for i in range(self.steps):
+        for _ in range(self.steps):
             x = x + self.h * self.slope(x, damping)
         self.states.set(x)
         # An action ends at a lower level than it starts. With one level, the selector sticks at the bifurcation.

@@ -100,7 +100,7 @@ cdef class MicroSatellite(Plant):
         "battery": signals.TRUE_BATTERY,
         "memory": signals.TRUE_MEMORY,
         "downlink": signals.TRUE_DOWNLINK,
-        "bound": Signal("truth.downlink_bound", "bit", (), "More than any selector could have sent.", summary=("final",)),
+        "bound": Signal("truth.downlink_bound", "bit", (), "No selector could have sent more.", summary=("final",)),
         "charging": Signal("truth.charging", meaning="1 while the action is to charge."),
         "relay": RELAY,
         "relayed": Signal("truth.relayed", "bit", (), "All that it has passed to its neighbours.", summary=("final",)),
