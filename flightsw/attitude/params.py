@@ -5,10 +5,14 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
+from numpy.typing import NDArray
 
-from flightsw.core.params import Matrix, about
+from flightsw.core.params import Matrix, Vector, about
+from flightsw.errors import BadValue
 
 Quaternion = tuple[float, float, float, float]
+Vectors = Annotated[list[Vector], Meta(min_length=1)]
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
@@ -31,6 +35,16 @@ KnownInertia = Annotated[
     Matrix,
     about("The inertia with the wheels locked, as the law knows it.", source="plant.inertia_kg_m2", check=is_inertia),
 ]
+
+
+def torque_arms(positions: Sequence[Vector], directions: Sequence[Vector]) -> NDArray[np.float64]:
+    """Each thruster's torque for a newton of thrust."""
+    if len(positions) != len(directions):
+        raise BadValue("directions", f"has {len(directions)} rows for {len(positions)} positions.")
+    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+    if not lengths.all():
+        raise BadValue(f"directions[{lengths.argmin() + 1}]", "is zero.")
+    return np.cross(positions, directions / lengths)
 
 
 def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:

@@ -19,3 +19,5 @@ ATTITUDE_ERROR = Signal("guidance.attitude_error", "", WXYZ, "Body to target fra
 RATE_ERROR = Signal("guidance.rate_error", "rad/s", XYZ, "Angular velocity relative to the target frame.")
 
 TORQUE = Signal("control.torque", "N m", XYZ, "The torque that the law wants on the body.")
+DIPOLE = Signal("command.dipole", "A m2", XYZ, "The magnetorquers' dipole.", plot="time")
+THRUSTER_DUTY = Signal("command.thruster_duty", "", "thrusters", "The share of the cycle for which each fires.", "time")

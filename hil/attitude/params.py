@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from flightsw.attitude.params import IDENTITY, Quaternion, has_direction, is_inertia
+from flightsw.attitude.params import IDENTITY, Quaternion, Vectors, has_direction, is_inertia, torque_arms
 from flightsw.core.params import Matrix, NonNegative, Params, Positive, Vector, about, each
 from flightsw.errors import BadValue
+from flightsw.orbit.epoch import days_since_j2000
 from flightsw.wheels.params import Axes, EachNonNegative, EachPositive, unit_axes
 from hil.orbit.point_mass import OrbitParams
 
@@ -80,6 +81,38 @@ class Bearing(Params):
     drag_n_m_s: Annotated[NonNegative, about("Torque against the turn, per unit of rate.")] = 0.0
 
 
+class EnvironmentParams(Params):
+    """The Sun, air and magnetic field of low Earth orbit. They turn the craft, and leave its orbit alone."""
+
+    epoch: Annotated[str, about("The date and time at the start; UTC unless it says.", check=days_since_j2000)]
+    size_m: Annotated[tuple[NonNegative, NonNegative, NonNegative], about("The edges of the craft, a box.")] = ZERO
+    centre_of_mass_m: Annotated[Vector, about("From the centre of the box.")] = ZERO
+    residual_dipole_a_m2: Annotated[Vector, about("The craft's own magnetism.")] = ZERO
+    drag_coefficient: Annotated[NonNegative, about("On the area shown to the flow.")] = 2.2
+    density_kg_m3: Annotated[NonNegative, about("The air's, at density_altitude_m.")] = 6.967e-13
+    density_altitude_m: Annotated[NonNegative, about("Where that density holds.")] = 500e3
+    scale_height_m: Annotated[Positive, about("The climb over which it falls by e.")] = 63822.0
+    solar_pressure_pa: Annotated[NonNegative, about("On the area shown to the Sun: 4.54e-6 if black.")] = 4.54e-6
+
+
+class Magnetorquers(Params):
+    """One coil along each body axis."""
+
+    max_dipole_a_m2: Annotated[Positive, about("The most that each gives, either way.")]
+
+
+class Thrusters(Params):
+    """On-off thrusters. A pulse's torque is spread over its cycle; their force does not change the orbit."""
+
+    positions_m: Annotated[Vectors, about("From the centre of mass.")]
+    directions: Annotated[Vectors, about("Of each one's force on the body.")]
+    thrust_n: Annotated[Positive, about("Of each, while it is on.")]
+    min_pulse_s: Annotated[NonNegative, about("A shorter pulse does not open the valve.")] = 0.0
+
+    def check(self) -> None:
+        torque_arms(self.positions_m, self.directions)
+
+
 class RigidBodyParams(Params):
     inertia_kg_m2: Annotated[Matrix, about("About the centre of mass, with the wheels locked.", check=is_inertia)]
     attitude: Annotated[Quaternion, about("At the start, scalar first, body to frame.", check=has_direction)] = IDENTITY
@@ -87,6 +120,9 @@ class RigidBodyParams(Params):
     frame: Annotated[Literal["inertial", "orbit"], about("What the two are relative to.")] = "inertial"
     wheels: Annotated[IdealWheels | MotorWheels | MeasuredWheels | None, about("Reaction wheels.")] = None
     orbit: Annotated[OrbitParams | None, about("An orbit, and with it the gravity-gradient torque.")] = None
+    environment: Annotated[EnvironmentParams | None, about("The Sun, the air and the magnetic field.")] = None
+    magnetorquers: Annotated[Magnetorquers | None, about("Coils that push against the field.")] = None
+    thrusters: Annotated[Thrusters | None, about("Attitude thrusters.")] = None
     disturbance: Annotated[Disturbance | None, about("A test torque.")] = None
     bearing: Annotated[Bearing | None, about("Holds the body to one axis, as on a turntable.")] = None
     allow_unphysical_inertia: Annotated[bool, about("Accept moments that break the triangle inequality.")] = False
@@ -101,6 +137,10 @@ class RigidBodyParams(Params):
             )
         if self.frame == "orbit" and not (self.orbit and np.cross(*self.orbit.state()).any()):
             raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
+        if self.environment and not self.orbit:
+            raise BadValue("environment", "needs [plant.orbit].")
+        if self.magnetorquers and not self.environment:
+            raise BadValue("magnetorquers", "need a field: add [plant.environment].")
         if self.bearing:
             if self.orbit:
                 raise BadValue("bearing", "stands on the ground, so it cannot go with [plant.orbit].")

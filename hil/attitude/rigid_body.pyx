@@ -6,13 +6,16 @@ from libcpp.vector cimport vector
 from flightsw.core.algebra cimport (Mat3, Quat, Vec3, as_mat3, as_quat, as_vec3, clip, cross, dot, inverse, load_quat,
                                     load_vec3, orbit_frame, orbit_rate, outer, sign, store, unit, unrotate)
 from flightsw.core.block cimport Port
+from hil.attitude.environment cimport Environment, environment_torque, look_around
 from hil.attitude.motor cimport Motor, electric_torque, net_torque, set_voltage, sticks
 from hil.core.plant cimport Plant
 from hil.orbit.gravity cimport Gravity
 
-from flightsw.attitude.signals import TRUE_ATTITUDE, TRUE_RATE
+from flightsw.attitude.params import torque_arms
+from flightsw.attitude.signals import DIPOLE, SUNLIT, THRUSTER_DUTY, TRUE_ATTITUDE, TRUE_FIELD, TRUE_RATE, TRUE_SUN
 from flightsw.core.declare import Signal
 from flightsw.core.params import each
+from flightsw.orbit.epoch import days_since_j2000
 from flightsw.translation.signals import TRUE_POSITION, TRUE_VELOCITY
 from flightsw.wheels import signals
 from flightsw.wheels.params import unit_axes
@@ -58,6 +61,12 @@ cdef class RigidBody(Plant):
     cdef Vec3 amplitude, frequency, phase, bearing_axis
     cdef double rate_gain, bearing_drag
     cdef Vec3 held_torque  # of ideal wheels on the body, constant for a step
+    cdef public Port sun, field, sunlit, dipole, duty
+    cdef bint pushed, in_environment  # pushed: something outside it exerts a torque
+    cdef Environment environment
+    cdef double max_dipole, min_pulse
+    cdef vector[Vec3] thruster_torques
+    cdef Vec3 held_dipole, thruster_torque
 
     kind = "rigid-body"
     Params = RigidBodyParams
@@ -67,6 +76,8 @@ cdef class RigidBody(Plant):
         "driven": signals.WHEEL_DRIVEN.at("actuator"),
         "measured_speed": signals.MEASURED_SPEED,
         "measured_angle": signals.MEASURED_ANGLE,
+        "dipole": DIPOLE.at("actuator"),
+        "duty": THRUSTER_DUTY.at("actuator"),
     }
     outputs = {
         "attitude": TRUE_ATTITUDE,
@@ -75,6 +86,9 @@ cdef class RigidBody(Plant):
         "wheel_angle": TRUE_WHEEL_ANGLE,
         "position": TRUE_POSITION,
         "velocity": TRUE_VELOCITY,
+        "sun": TRUE_SUN,
+        "field": TRUE_FIELD,
+        "sunlit": SUNLIT,
     }
 
     def uses(self, port):
@@ -83,11 +97,18 @@ cdef class RigidBody(Plant):
             MotorWheels: ("wheel_speed", "wheel_angle", "voltage", "driven"),
             MeasuredWheels: ("wheel_speed", "measured_speed", "measured_angle"),
         }
-        of_orbit = ("position", "velocity") if self.params.orbit else ()
-        return port in ("attitude", "rate", *of_wheels.get(type(self.params.wheels), ()), *of_orbit)
+        of_tables = {
+            "orbit": ("position", "velocity"),
+            "environment": ("sun", "field", "sunlit"),
+            "magnetorquers": ("dipole",),
+            "thrusters": ("duty",),
+        }
+        others = [name for table, names in of_tables.items() if getattr(self.params, table) for name in names]
+        return port in ("attitude", "rate", *of_wheels.get(type(self.params.wheels), ()), *others)
 
     def dimensions(self):
-        return {"wheels": self.count} if self.count else {}
+        counts = {"wheels": self.count, "thrusters": self.thruster_torques.size()}
+        return {name: count for name, count in counts.items() if count}
 
     def configure(self, params):
         self.inertia = as_mat3(params.inertia_kg_m2)
@@ -106,6 +127,26 @@ cdef class RigidBody(Plant):
             self.mount(params.wheels)
         self.orbit_at = SPEEDS + self.count * (2 if self.drive == MOTOR else 1)
         self.find_compliance()
+        self.in_environment = params.environment is not None
+        if self.in_environment:
+            self.surround(params.environment)
+        self.max_dipole = params.magnetorquers.max_dipole_a_m2 if params.magnetorquers else 0
+        self.thruster_torques.clear()
+        if params.thrusters:
+            self.min_pulse = params.thrusters.min_pulse_s
+            for arm in torque_arms(params.thrusters.positions_m, params.thrusters.directions):
+                self.thruster_torques.push_back(as_vec3(params.thrusters.thrust_n * arm))
+        self.pushed = bool(params.orbit or params.disturbance or params.thrusters)
+
+    def surround(self, params):
+        cdef Environment* around = &self.environment
+        x, y, z = params.size_m
+        around.epoch_days = days_since_j2000(params.epoch)
+        around.face_areas, around.lever = Vec3(y * z, z * x, x * y), -as_vec3(params.centre_of_mass_m)
+        around.residual_dipole = as_vec3(params.residual_dipole_a_m2)
+        around.drag_coefficient, around.solar_pressure = params.drag_coefficient, params.solar_pressure_pa
+        around.base_density, around.base_altitude = params.density_kg_m3, params.density_altitude_m
+        around.scale_height = params.scale_height_m
 
     def mount(self, wheels):
         self.count = wheels.count
@@ -159,7 +200,7 @@ cdef class RigidBody(Plant):
                 torque = torque - u * axes[i]
                 self.wheels[i].torque = u
                 slope[SPEEDS + count + i] = state[SPEEDS + i]
-        if self.gravity is not None or self.disturbed:
+        if self.pushed:
             torque = torque + self.surroundings(time, state, slope)
         if self.on_bearing:
             torque = torque - self.bearing_drag * rate
@@ -183,13 +224,27 @@ cdef class RigidBody(Plant):
             torque = 3 * self.gravity.mu / (square * square * sqrt(square)) * cross(r, self.inertia * r)
             if self.in_orbit_frame:
                 rate = rate - unrotate(attitude, orbit_rate(position, velocity))
+        if self.in_environment:
+            torque = torque + environment_torque(&self.environment, attitude, self.held_dipole)
         if self.disturbed:
             torque = torque + (1 + self.rate_gain * dot(rate, rate)) * Vec3(
                 self.amplitude.x * sin(self.frequency.x * time + self.phase.x),
                 self.amplitude.y * sin(self.frequency.y * time + self.phase.y),
                 self.amplitude.z * sin(self.frequency.z * time + self.phase.z),
             )
-        return torque
+        return torque + self.thruster_torque
+
+    cdef void take_commands(self) noexcept nogil:
+        """Of the magnetorquers and thrusters."""
+        cdef size_t i
+        cdef double duty
+        if self.max_dipole > 0:
+            self.held_dipole = clip(self.dipole.vec3(), self.max_dipole)
+        self.thruster_torque = Vec3()
+        for i in range(self.thruster_torques.size()):
+            duty = min(self.duty.data[i], 1.0)
+            if duty * self.dt >= self.min_pulse:
+                self.thruster_torque = self.thruster_torque + duty * self.thruster_torques[i]
 
     cdef void before_step(self) noexcept nogil:
         cdef Wheel* wheel
@@ -241,6 +296,8 @@ cdef class RigidBody(Plant):
             i = 0  # the jolt may have pushed another wheel over its limit
 
     cdef void step(self) noexcept nogil:
+        if self.pushed:
+            self.take_commands()
         if self.drive != MEASURED:
             Plant.step(self)
             return
@@ -292,3 +349,8 @@ cdef class RigidBody(Plant):
         if self.gravity is not None:
             self.position.set(load_vec3(&self.state[self.orbit_at]))
             self.velocity.set(load_vec3(&self.state[self.orbit_at + 3]))
+        if self.in_environment:
+            look_around(&self.environment, self.now(), self.position.vec3(), self.velocity.vec3())
+            self.sun.set(unrotate(self.attitude.quat(), self.environment.sun))
+            self.field.set(unrotate(self.attitude.quat(), self.environment.field))
+            self.sunlit.put(self.environment.sunlit)
