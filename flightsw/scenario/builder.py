@@ -82,7 +82,7 @@ class Builder:
         with blamed_on(key):
             given = {field_for(typed, fields) for typed in table}
         sources = {name: field.source for name, field in fields.items() if field.source and name not in given}
-        taken = {name: value for name, source in sources.items() if (value := lookup(self.table, source)) is not None}
+        taken = {name: value for name, source in sources.items() if (value := self._source(source)) is not None}
         try:
             return validate(kind, table | taken)
         except BadValue as error:
@@ -113,6 +113,15 @@ class Builder:
             and (watches_peers or not kind.peers)
             and available.issuperset(signal.name for signal in kind.inputs.values())
         ]
+
+    def _source(self, source: str) -> object:
+        """The value at a key. "sensors.type=gyro" is the table of that type, whatever its name."""
+        section, _, kind = source.partition(".type=")
+        found = lookup(self.table, section)
+        if not kind or not isinstance(found, dict):
+            return found
+        tables = [table for table in found.values() if table.get("type") == kind]
+        return {key: value for key, value in tables[0].items() if key != "type"} if tables else None
 
     def _supplies(self, kind: type[Block]) -> bool:
         needed = [field.source for field in fields_of(kind.Params).values() if field.required]

@@ -1,25 +1,33 @@
 """Models of attitude sensors."""
 
-from typing import Annotated
+from libc.math cimport INFINITY, M_PI, asin, cos, fabs, rint, sqrt
+from libcpp.vector cimport vector
 
-from libc.math cimport INFINITY, rint, sqrt
-
-from flightsw.core.algebra cimport Noise, clip
+from flightsw.core.algebra cimport (
+    Noise, Quat, Vec3, about_axis, as_vec3, clip, cross, dot, norm, rotate, shortest, unit, unrotate,
+)
 from flightsw.core.block cimport Block, Port
 
-from flightsw.attitude.signals import TRUE_RATE
-from flightsw.core.params import NonNegative, Params, Positive, about, each
+from flightsw.attitude.sensor_params import GyroParams, MagnetometerParams, StarTrackerParams, SunSensorParams
+from flightsw.attitude.signals import SUNLIT, TRUE_ATTITUDE, TRUE_FIELD, TRUE_RATE, TRUE_SUN
+from flightsw.core.declare import XYZ, Signal
+from flightsw.core.params import each
+
+cdef double EARTH_RADIUS = 6378137.0
 
 
-class GyroParams(Params):
-    bias_rad_s: Annotated[float | list[float], about("The output at rest, at the start: for all axes, or each.")] = 0.0
-    scale_error: Annotated[float | list[float], about("The sensitivity's error: 0.03 reads 3 % high.")] = 0.0
-    noise_rad_s: Annotated[
-        NonNegative, about("White noise, as its Allan deviation at 1 s: the angle random walk per root hour, over 60.")
-    ] = 0.0
-    bias_walk_rad_s: Annotated[NonNegative, about("Rate random walk: the deviation of the bias's change in 1 s.")] = 0.0
-    resolution_rad_s: Annotated[NonNegative, about("One count of the output; 0 does not quantise.")] = 0.0
-    range_rad_s: Annotated[Positive | None, about("Full scale, either way. The output stops there.")] = None
+cdef inline Vec3 scatter(Noise* noise) noexcept nogil:
+    cdef double x = noise.normal(), y = noise.normal()  # C++ leaves the order of arguments open
+    return Vec3(x, y, noise.normal())
+
+
+cdef inline Vec3 rounded(Vec3 v, double count) noexcept nogil:
+    return count * Vec3(rint(v.x / count), rint(v.y / count), rint(v.z / count)) if count > 0 else v
+
+
+cdef Quat misalignment(bias) except *:
+    cdef Vec3 turn = as_vec3(bias)
+    return about_axis(unit(turn), norm(turn)) if norm(turn) > 0 else Quat()
 
 
 cdef class Gyro(Block):
@@ -60,3 +68,125 @@ cdef class Gyro(Block):
                 reading = self.resolution * rint(reading / self.resolution)
             self.measured.data[axis] = clip(reading, self.full_scale)
             self.walked[axis] += self.walk_per_sample * self.walk.normal()
+
+
+cdef class StarTracker(Block):
+    """The attitude, turned by a misalignment and by noise. It is blind near the Sun or the Earth, and in a fast turn."""
+
+    cdef public Port attitude, rate, sun, sunlit, position, measured
+    cdef Vec3 boresight
+    cdef Quat mounting
+    cdef double noise, roll_noise, resolution, max_rate, sun_cosine, earth_exclusion
+    cdef bint minds_sun, minds_earth
+    cdef Noise white
+
+    kind = "star-tracker"
+    role = "sensor"
+    Params = StarTrackerParams
+    inputs = {
+        "attitude": TRUE_ATTITUDE,
+        "rate": TRUE_RATE,
+        "sun": TRUE_SUN,
+        "sunlit": SUNLIT,
+        "position": Signal("truth.position", "m", XYZ),
+    }
+    outputs = {"measured": TRUE_ATTITUDE.at("device")}
+
+    def uses(self, port):
+        return {"sun": self.minds_sun, "sunlit": self.minds_sun, "position": self.minds_earth}.get(port, True)
+
+    def configure(self, params):
+        self.boresight, self.mounting = unit(as_vec3(params.boresight)), misalignment(params.bias_rad)
+        self.noise, self.resolution = params.noise_rad, params.resolution_rad
+        self.roll_noise = params.noise_rad if params.roll_noise_rad is None else params.roll_noise_rad
+        self.max_rate = params.max_rate_rad_s or INFINITY
+        self.minds_sun, self.minds_earth = bool(params.sun_exclusion_rad), bool(params.earth_exclusion_rad)
+        self.sun_cosine, self.earth_exclusion = cos(params.sun_exclusion_rad or 0), params.earth_exclusion_rad or 0
+
+    def reset(self):
+        self.white.state = self.seed("noise")
+
+    cdef bint blind(self) noexcept nogil:
+        if norm(self.rate.vec3()) > self.max_rate:
+            return True
+        if self.minds_sun and self.sunlit.get() > 0 and dot(self.sun.vec3(), self.boresight) > self.sun_cosine:
+            return True
+        if not self.minds_earth:
+            return False
+        cdef double distance = norm(self.position.vec3())
+        cdef double cone = min(asin(min(EARTH_RADIUS / distance, 1)) + self.earth_exclusion, M_PI)
+        return -dot(rotate(self.attitude.quat(), self.boresight), self.position.vec3()) > distance * cos(cone)
+
+    cdef void step(self) noexcept nogil:
+        self.measured.validity[0] = not self.blind()
+        if not self.measured.valid():
+            return
+        cdef Vec3 error = scatter(&self.white)
+        error = self.noise * error + (self.roll_noise - self.noise) * dot(error, self.boresight) * self.boresight
+        cdef Quat fix = shortest(unit(self.attitude.quat() * self.mounting * Quat(1, 0.5 * error)))
+        cdef double count = self.resolution / 2  # a quaternion's components change by half the angle
+        self.measured.set_quat(unit(Quat(count * rint(fix.w / count), rounded(fix.v, count))) if count > 0 else fix)
+
+
+cdef class SunSensor(Block):
+    """The Sun's direction from a set of heads. It is valid in sunlight, while any head has the Sun in view."""
+
+    cdef public Port sun, sunlit, measured
+    cdef vector[Vec3] boresights
+    cdef Quat mounting
+    cdef double noise, resolution, view_cosine
+    cdef Noise white
+
+    kind = "sun-sensor"
+    role = "sensor"
+    Params = SunSensorParams
+    inputs = {"sun": TRUE_SUN, "sunlit": SUNLIT}
+    outputs = {"measured": TRUE_SUN.at("device")}
+
+    def configure(self, params):
+        self.noise, self.resolution = params.noise_rad, params.resolution_rad
+        self.mounting, self.view_cosine = misalignment(params.bias_rad), cos(params.half_angle_rad)
+        self.boresights.clear()
+        for boresight in params.boresights:
+            self.boresights.push_back(unit(as_vec3(boresight)))
+
+    def reset(self):
+        self.white.state = self.seed("noise")
+
+    cdef void step(self) noexcept nogil:
+        cdef Vec3 sun = self.sun.vec3()
+        cdef bint in_view = self.boresights.empty()
+        cdef size_t head
+        for head in range(self.boresights.size()):
+            in_view |= dot(self.boresights[head], sun) >= self.view_cosine
+        self.measured.validity[0] = in_view and self.sunlit.get() > 0
+        if self.measured.valid():
+            sun = unrotate(self.mounting, sun)
+            self.measured.set(unit(rounded(unit(sun + self.noise * cross(sun, scatter(&self.white))), self.resolution)))
+
+
+cdef class Magnetometer(Block):
+    """The field on the body's three axes, plus bias and noise, rounded. A sample beyond full scale is invalid."""
+
+    cdef public Port field, measured
+    cdef Vec3 bias
+    cdef double noise, resolution, full_scale
+    cdef Noise white
+
+    kind = "magnetometer"
+    role = "sensor"
+    Params = MagnetometerParams
+    inputs = {"field": TRUE_FIELD}
+    outputs = {"measured": TRUE_FIELD.at("device")}
+
+    def configure(self, params):
+        self.bias = as_vec3(each(params, "bias_t", 3))
+        self.noise, self.resolution, self.full_scale = params.noise_t, params.resolution_t, params.range_t or INFINITY
+
+    def reset(self):
+        self.white.state = self.seed("noise")
+
+    cdef void step(self) noexcept nogil:
+        cdef Vec3 reading = rounded(self.field.vec3() + self.bias + self.noise * scatter(&self.white), self.resolution)
+        self.measured.set(reading)
+        self.measured.validity[0] = max(fabs(reading.x), fabs(reading.y), fabs(reading.z)) <= self.full_scale

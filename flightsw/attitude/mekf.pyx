@@ -1,0 +1,458 @@
+"""Attitude from two vectors, and the multiplicative Kalman filter (Lefferts, Markley and Shuster 1982)."""
+
+import math
+
+cimport cython
+from libc.math cimport M_PI, cos, fabs, sin, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcmp, memcpy
+
+from flightsw.core.algebra cimport (
+    Mat3, Quat, Vec3, angle, as_quat, as_vec3, conjugate, cross, dot, from_axes, inverse, norm, outer, rotate, shortest,
+    transpose, unit, unrotate,
+)
+from flightsw.core.block cimport Block, Port
+
+from flightsw.attitude.mekf_params import MekfParams
+from flightsw.attitude.params import IDENTITY
+from flightsw.attitude.signals import ATTITUDE, FIELD_REFERENCE, RATE, SUN_REFERENCE, TRUE_FIELD, TRUE_SUN
+from flightsw.core.declare import XYZ, Event, Signal
+from flightsw.core.params import each
+
+cdef double LEAST_SINE = 0.1  # two vectors that are nearer to parallel give no attitude
+cdef double LEAST_VARIANCE = 1e-16  # rad2: a perfect sensor would make the covariance singular
+cdef double UNKNOWN_RATE = 0.1  # rad/s
+cdef int FROZEN_SAMPLES = 10
+cdef int REFUSED_SAMPLES = 3
+
+cdef enum:  # in the order of `events`
+    RECOVERED
+    STALE
+    FROZEN
+    INCONSISTENT
+    STARTED
+    RESTARTED
+
+SENSOR_NAMES = ("gyro", "star tracker", "sun sensor", "magnetometer")
+
+
+cdef inline Mat3 scaled(double k, Mat3 m) noexcept nogil:
+    return Mat3(k * m.x, k * m.y, k * m.z)
+
+
+cdef inline Mat3 diagonal(double k) noexcept nogil:
+    return Mat3(Vec3(k, 0, 0), Vec3(0, k, 0), Vec3(0, 0, k))
+
+
+cdef inline Mat3 times_transposed(Mat3 a, Mat3 b) noexcept nogil:
+    return Mat3(b * a.x, b * a.y, b * a.z)
+
+
+cdef inline Mat3 quadratic(Vec3 w, double a, double b, double c) noexcept nogil:
+    """a I + b W + c W^2, where W v = w x v."""
+    cdef Vec3 s = b * w
+    a -= c * dot(w, w)
+    return Mat3(Vec3(a, -s.z, s.y), Vec3(s.z, a, -s.x), Vec3(-s.y, s.x, a)) + outer(c * w, w)
+
+
+cdef inline Vec3 across(Vec3 v) noexcept nogil:
+    return unit(cross(v, Vec3(1, 0, 0) if fabs(v.x) < 0.6 else Vec3(0, 1, 0)))
+
+
+cdef inline Vec3 deviations(Mat3 m) noexcept nogil:
+    return Vec3(sqrt(max(m.x.x, 0)), sqrt(max(m.y.y, 0)), sqrt(max(m.z.z, 0)))
+
+
+cdef struct Transition:
+    Mat3 turn, drift, attitude_noise, shared_noise
+
+
+cdef inline Transition transition(Vec3 rate, double t, double white, double walk) noexcept nogil:
+    """The exact step of the error [angle, bias] at a constant rate. `white` and `walk` are spectral densities."""
+    cdef double square = dot(rate, rate) * t * t, turn, c4 = 1, c5 = 1  # ck = sum of (-square)^n / (2n + k)!
+    cdef int n
+    if square < 0.25:
+        for n in range(5, 0, -1):
+            c4 = 1 - c4 * (square / ((2 * n + 3) * (2 * n + 4)))
+            c5 = 1 - c5 * (square / ((2 * n + 4) * (2 * n + 5)))
+        c4, c5 = c4 / 24, c5 / 120
+    else:
+        turn = sqrt(square)
+        c4, c5 = (cos(turn) - 1 + square / 2) / (square * square), (sin(turn) / turn - 1 + square / 6) / (square * square)
+    cdef double c3 = 1.0 / 6 - square * c5, c2 = 0.5 - square * c4, c1 = 1 - square * c3
+    cdef Vec3 w = t * rate
+    cdef Transition step
+    step.turn = quadratic(w, 1, -c1, c2)
+    step.drift = quadratic(w, -t, t * c2, -t * c3)
+    walk *= t * t
+    step.attitude_noise = quadratic(w, white * t + walk * t / 3, 0, 2 * walk * t * c5)
+    step.shared_noise = quadratic(w, -walk / 2, walk * c3, -walk * c4)
+    return step
+
+
+cdef list as_rows(Mat3 m):
+    return [[m.x.x, m.x.y, m.x.z], [m.y.x, m.y.y, m.y.z], [m.z.x, m.z.y, m.z.z]]
+
+
+def discretise(rate, double step_s, double noise, double walk):
+    """The upper blocks of the filter's transition matrix, and then those of its process noise."""
+    cdef Transition step = transition(as_vec3(rate), step_s, noise * noise, walk * walk)
+    return as_rows(step.turn), as_rows(step.drift), as_rows(step.attitude_noise), as_rows(step.shared_noise)
+
+
+cdef inline Quat frame_of(Vec3 first, Vec3 second) noexcept nogil:
+    cdef Vec3 x = unit(first), y = unit(cross(first, second))
+    return from_axes(x, y, cross(x, y))
+
+
+cdef inline Quat triad(Vec3 first, Vec3 second, Vec3 first_reference, Vec3 second_reference) noexcept nogil:
+    return frame_of(first_reference, second_reference) * conjugate(frame_of(first, second))
+
+
+def two_vector_attitude(body, reference):
+    """The attitude that turns two body vectors to their references, the first of them exactly (Black 1964)."""
+    cdef Vec3 a = as_vec3(body[0]), b = as_vec3(body[1]), c = as_vec3(reference[0]), d = as_vec3(reference[1])
+    if not (norm(cross(unit(a), unit(b))) > 1e-9 and norm(cross(unit(c), unit(d))) > 1e-9):
+        raise ValueError("vectors that are zero or parallel fix no attitude.")
+    cdef Quat q = shortest(triad(a, b, c, d))
+    return q.w, q.v.x, q.v.y, q.v.z
+
+
+@cython.final
+cdef class Feed:
+    """One sensor as the filter sees it: hands over each sample once, and keeps track of its health."""
+
+    cdef Port port
+    cdef int number, state, repeats, refusals, acceptances
+    cdef int64_t every, due
+    cdef double period, white, systematic  # the two are variances
+    cdef double heard_at, accepted_at, refused_since
+    cdef double[4] last
+    cdef bint fitted, restless, fresh
+    cdef Vec3 seen, expected  # a vector's latest sample, turned with the body since, and its reference
+
+    def __init__(self, int number, Port port, sheet, double rate_hz):
+        self.number, self.port, self.fitted = number, port, sheet is not None
+        self.every = max(1, round(min(rate_hz / sheet.rate_hz, 1e12))) if sheet and sheet.rate_hz else 1
+        self.period = self.every / rate_hz
+
+    def tune(self, double noise, double resolution, bias):
+        self.white = noise * noise + resolution * resolution / 12
+        self.systematic = sum([part * part for part in bias]) / 3
+        self.restless = noise > 0 and noise >= resolution  # otherwise a healthy one may repeat itself
+
+    cdef void poll(self, Block owner, double stale_s) noexcept nogil:
+        self.fresh = False
+        if not self.fitted or owner.clock.cycle < self.due:
+            return
+        cdef double now = owner.now()
+        cdef size_t size = self.port.size * sizeof(double)
+        if not self.port.valid():
+            if now - self.heard_at > self.period + stale_s:
+                self.refusals = 0
+                self.become(owner, STALE)
+            return
+        self.due, self.heard_at = (owner.clock.cycle // self.every + 1) * self.every, now
+        if self.restless and memcmp(self.last, self.port.data, size) == 0:
+            self.repeats = min(self.repeats + 1, FROZEN_SAMPLES)
+            if self.repeats == FROZEN_SAMPLES:
+                self.refusals = 0
+                self.become(owner, FROZEN)
+            return
+        memcpy(self.last, self.port.data, size)
+        self.repeats, self.fresh = 0, True
+
+    cdef bint judge(self, Block owner, bint plausible) noexcept nogil:
+        if plausible:
+            self.refusals, self.accepted_at = 0, owner.now()
+            self.acceptances = min(self.acceptances + 1, FROZEN_SAMPLES)
+            if self.state != INCONSISTENT or self.acceptances == FROZEN_SAMPLES:
+                self.become(owner, RECOVERED)
+            return True
+        if self.refusals == 0:
+            self.refused_since = owner.now()
+        self.refusals, self.acceptances = min(self.refusals + 1, REFUSED_SAMPLES), 0
+        if self.refusals == REFUSED_SAMPLES:
+            self.become(owner, INCONSISTENT)
+        return False
+
+    cdef inline void become(self, Block owner, int state) noexcept nogil:
+        if state != self.state:
+            self.state = state
+            owner.emit(state, self.number)
+
+    cdef inline double refused_for(self, double now) noexcept nogil:
+        return now - self.refused_since if self.refusals == REFUSED_SAMPLES else 0
+
+    cdef inline bint has_direction(self) noexcept nogil:
+        return self.fitted and self.state != STALE and self.state != FROZEN and norm(self.seen) > 0
+
+    cdef inline double spread(self) noexcept nogil:
+        """The variance of a vector's direction, about each axis across it."""
+        return (self.white + self.systematic) / dot(self.expected, self.expected) + LEAST_VARIANCE
+
+
+cdef class Mekf(Block):
+    """Carries the attitude forward on the gyro, and corrects it and the gyro's bias with stars, Sun and field.
+
+    The error state is a rotation vector in the body and the error of the bias. While there is no gyro, its last reading
+    is held and the bias is let walk as fast as the body's rate does, so that the same equations estimate the rate.
+    """
+
+    cdef public Port measured_rate, measured_attitude, measured_sun, measured_field, sun_reference, field_reference
+    cdef public Port attitude, rate, gyro_bias, known, attitude_sigma, bias_sigma, dropped
+    cdef Feed gyro, stars, sun, field
+    cdef Quat q
+    cdef Vec3 bias, reading, kept_bias, turn_fix, bias_fix, boresight
+    cdef Mat3 attitude_cov, shared_cov, bias_cov, kept_cov
+    cdef double white, walk, rate_walk, scale_variance, roll_variance, first_bias_variance
+    cdef double gate, stale, restart, correlation, max_acceleration
+    cdef bint started, coasting, stepped, has_reading
+
+    kind = "mekf"
+    role = "estimator"
+    Params = MekfParams
+    inputs = {
+        "measured_rate": RATE.at("sensor"),
+        "measured_attitude": ATTITUDE.at("sensor"),
+        "measured_sun": TRUE_SUN.at("sensor"),
+        "measured_field": TRUE_FIELD.at("sensor"),
+        "sun_reference": SUN_REFERENCE,
+        "field_reference": FIELD_REFERENCE,
+    }
+    outputs = {
+        "attitude": ATTITUDE,
+        "rate": RATE,
+        "gyro_bias": Signal("estimate.gyro_bias", "rad/s", XYZ, "What the gyro would read at rest."),
+        "known": Signal("estimate.attitude_known", meaning="Whether the filter has started.", states=("no", "yes")),
+        "attitude_sigma": Signal("estimate.attitude_sigma", "rad", XYZ, "The attitude's standard deviation."),
+        "bias_sigma": Signal("estimate.gyro_bias_sigma", "rad/s", XYZ, "The bias's standard deviation."),
+        "dropped": Signal("estimate.outliers", "", ("gyro", "stars", "sun", "field"), "Samples refused so far."),
+    }
+    events = (
+        Event("sensor-recovered", "info", "The {value} is in use again"),
+        Event("sensor-stale", "warning", "The {value} gives no valid samples: going on without it"),
+        Event("sensor-frozen", "warning", "The {value} repeats one sample: going on without it"),
+        Event("sensor-inconsistent", "warning", "The {value} disagrees with the estimate: its samples are dropped"),
+        Event("attitude-acquired", "info", "The attitude is known, to {value:.2g} deg"),
+        Event("filter-restarted", "warning", "The estimate was {value:.2g} deg from the sensors: starting again"),
+    )
+
+    def uses(self, port):
+        params = self.params
+        sheets = {"measured_rate": params.gyro, "measured_attitude": params.star_tracker}
+        sheets |= dict.fromkeys(("measured_sun", "sun_reference"), params.sun_sensor)
+        sheets |= dict.fromkeys(("measured_field", "field_reference"), params.magnetometer)
+        return sheets.get(port, True) is not None
+
+    def describe(self, index, value):
+        event = self.events[index]
+        return event, event.text.format(value=SENSOR_NAMES[int(value)] if index < STARTED else value)
+
+    def configure(self, params):
+        self.gate, self.stale, self.restart = params.gate, params.stale_s, params.restart_s
+        self.correlation, self.max_acceleration = params.correlation_s, params.max_acceleration_rad_s2
+        self.rate_walk = params.rate_walk_rad_s ** 2
+        if params.gyro:
+            self.walk = params.gyro.bias_walk_rad_s ** 2
+            self.scale_variance = max(map(abs, each(params.gyro, "scale_error", 3))) ** 2
+            size = max(1e-6, *map(abs, each(params.gyro, "bias_rad_s", 3)))
+            self.first_bias_variance = (params.bias_sigma_rad_s or size) ** 2
+        if self.gyro is not None:
+            self.tune(params)
+
+    def tune(self, params):
+        if sheet := params.gyro:
+            self.gyro.tune(sheet.noise_rad_s / sqrt(self.gyro.period), sheet.resolution_rad_s, ())
+            self.white = self.gyro.white * max(self.gyro.period, self.dt) + LEAST_VARIANCE
+        if sheet := params.star_tracker:
+            self.stars.tune(sheet.noise_rad, sheet.resolution_rad, ())  # its axes define the body's
+            self.stars.white += LEAST_VARIANCE
+            roll = sheet.noise_rad if sheet.roll_noise_rad is None else sheet.roll_noise_rad
+            self.roll_variance = roll**2 + sheet.resolution_rad**2 / 12 + LEAST_VARIANCE
+            self.boresight = unit(as_vec3(sheet.boresight))
+        if sheet := params.sun_sensor:
+            self.sun.tune(sheet.noise_rad, sheet.resolution_rad, sheet.bias_rad)
+        if sheet := params.magnetometer:
+            self.field.tune(sheet.noise_t, sheet.resolution_t, each(sheet, "bias_t", 3))
+            self.field.systematic += params.field_model_error_t ** 2
+
+    def reset(self):
+        params, rate_hz = self.params, self.clock.rate
+        self.gyro = Feed(0, self.measured_rate, params.gyro, rate_hz)
+        self.stars = Feed(1, self.measured_attitude, params.star_tracker, rate_hz)
+        self.sun = Feed(2, self.measured_sun, params.sun_sensor, rate_hz)
+        self.field = Feed(3, self.measured_field, params.magnetometer, rate_hz)
+        self.tune(params)
+        self.q, self.started = as_quat(params.attitude or IDENTITY), params.attitude is not None
+        self.bias = self.reading = self.kept_bias = self.turn_fix = self.bias_fix = Vec3()
+        self.attitude_cov = diagonal((params.attitude_sigma_rad if self.started else math.pi) ** 2)
+        self.shared_cov, self.bias_cov = Mat3(), diagonal(UNKNOWN_RATE * UNKNOWN_RATE)
+        self.kept_cov = diagonal(self.first_bias_variance)
+        self.coasting, self.stepped, self.has_reading = True, False, False
+        self.dropped.values[:] = 0
+        self.publish()
+
+    cdef void step(self) noexcept nogil:
+        cdef Vec3 before = self.reading - self.bias
+        self.read_gyro()
+        if self.stepped:
+            self.propagate(before, self.reading - self.bias)
+        self.stepped = True
+        self.stars.poll(self, self.stale)
+        if self.stars.fresh:
+            self.use_stars()
+        self.use_vector(self.sun, self.sun_reference)
+        self.use_vector(self.field, self.field_reference)
+        if self.sun.fresh or self.field.fresh:
+            self.consider_two_vectors()
+        self.publish()
+
+    cdef void publish(self) noexcept nogil:
+        self.attitude.set_quat(self.q)
+        self.rate.set(self.reading - self.bias)
+        self.gyro_bias.set(self.kept_bias if self.coasting else self.bias)
+        self.known.put(self.started)
+        self.attitude_sigma.set(deviations(self.attitude_cov))
+        self.bias_sigma.set(deviations(self.kept_cov if self.coasting else self.bias_cov))
+
+    cdef bint admit(self, Feed feed, bint plausible) noexcept nogil:
+        if not plausible:
+            self.dropped.data[feed.number] = self.dropped.data[feed.number] + 1
+        return feed.judge(self, plausible)
+
+    cdef void read_gyro(self) noexcept nogil:
+        cdef double silence = self.now() - self.gyro.accepted_at, reach
+        self.gyro.poll(self, self.stale)
+        if self.gyro.fresh:
+            reach = self.max_acceleration * silence + 2 * self.gate * sqrt(self.gyro.white)
+            reach = norm(self.measured_rate.vec3() - self.reading) / reach if self.has_reading else 0
+            if self.admit(self.gyro, not reach > 1 and norm(self.measured_rate.vec3()) < 1e3):
+                self.reading, self.has_reading = self.measured_rate.vec3(), True
+                if self.coasting:
+                    self.bias, self.bias_cov, self.shared_cov = self.kept_bias, self.kept_cov, Mat3()
+                    self.coasting = False
+                return
+        if not self.coasting and silence > self.gyro.period - self.dt / 2:
+            self.kept_bias, self.kept_cov, self.coasting = self.bias, self.bias_cov, True
+            self.bias_cov = self.bias_cov + diagonal(self.gyro.white)
+
+    cdef void propagate(self, Vec3 before, Vec3 after) noexcept nogil:
+        cdef double t = self.dt, walk = self.rate_walk if self.coasting else self.walk
+        cdef Vec3 rate = 0.5 * (before + after)
+        cdef Vec3 turn = t * rate + t * t / 12 * cross(before, after)
+        cdef double size = norm(turn)
+        if size > 0:
+            self.q = unit(self.q * Quat(cos(size / 2), sin(size / 2) / size * turn))
+        cdef double white = self.white + self.scale_variance * dot(rate, rate) * self.correlation
+        cdef Transition step = transition(rate, t, white, walk)
+        self.sun.seen, self.field.seen = step.turn * self.sun.seen, step.turn * self.field.seen
+        if not self.started:
+            return
+        cdef Mat3 left = times_transposed(step.turn, self.attitude_cov) + times_transposed(step.drift, self.shared_cov)
+        cdef Mat3 right = times_transposed(step.turn, transpose(self.shared_cov))
+        right = right + times_transposed(step.drift, self.bias_cov)
+        left = times_transposed(left, step.turn) + times_transposed(right, step.drift) + step.attitude_noise
+        self.attitude_cov = scaled(0.5, left + transpose(left))
+        self.shared_cov = right + step.shared_noise
+        self.bias_cov = self.bias_cov + diagonal(walk * t)
+        if self.coasting:
+            self.kept_cov = self.kept_cov + diagonal(self.walk * t)
+
+    cdef void observe(self, Vec3 axis, Vec3 residual, double variance) noexcept nogil:
+        """Take in the measured rotation about one axis. Axes with independent noise need no matrix inverse."""
+        cdef Vec3 u = self.attitude_cov * axis, v = transpose(self.shared_cov) * axis
+        cdef double weight = 1 / sqrt(max(dot(axis, u), 0) + variance)
+        cdef double surprise = weight * dot(axis, residual - self.turn_fix)
+        u, v = weight * u, weight * v
+        self.turn_fix, self.bias_fix = self.turn_fix + surprise * u, self.bias_fix + surprise * v
+        self.attitude_cov = self.attitude_cov - outer(u, u)
+        self.shared_cov = self.shared_cov - outer(u, v)
+        self.bias_cov = self.bias_cov - outer(v, v)
+
+    cdef void correct(self) noexcept nogil:
+        self.q, self.bias = unit(self.q * Quat(1, 0.5 * self.turn_fix)), self.bias + self.bias_fix
+        self.turn_fix = self.bias_fix = Vec3()
+
+    cdef void use_stars(self) noexcept nogil:
+        cdef Quat fix = self.measured_attitude.quat()
+        if not fabs(fix.w * fix.w + dot(fix.v, fix.v) - 1) < 0.02:
+            self.admit(self.stars, False)
+            return
+        fix = unit(fix)
+        cdef Vec3 z = self.boresight, x = across(z), residual = 2.0 * shortest(conjugate(self.q) * fix).v
+        cdef Mat3 noise = diagonal(self.stars.white) + outer((self.roll_variance - self.stars.white) * z, z)
+        cdef double distance = dot(residual, inverse(self.attitude_cov + noise) * residual)
+        if not self.started:
+            self.admit(self.stars, True)
+            self.start(fix, noise, 0)
+        elif self.admit(self.stars, distance <= self.gate * self.gate):
+            self.observe(x, residual, self.stars.white)
+            self.observe(cross(z, x), residual, self.stars.white)
+            self.observe(z, residual, self.roll_variance)
+            self.correct()
+        elif self.stars.refused_for(self.now()) >= self.restart:
+            if not (self.refutes(self.sun, fix, noise) or self.refutes(self.field, fix, noise)):
+                self.start(fix, noise, self.stars.refused_for(self.now()))
+
+    cdef bint refutes(self, Feed feed, Quat fix, Mat3 noise) noexcept nogil:
+        """Whether a vector that agrees with the estimate disagrees with a star fix."""
+        if not feed.has_direction() or feed.state == INCONSISTENT:
+            return False
+        cdef double variance = feed.spread() + noise.x.x + noise.y.y + noise.z.z
+        return norm(rotate(fix, unit(feed.seen)) - unit(feed.expected)) > self.gate * sqrt(variance)
+
+    cdef void use_vector(self, Feed feed, Port reference) noexcept nogil:
+        feed.poll(self, self.stale)
+        if not feed.fresh:
+            return
+        cdef Vec3 seen = feed.port.vec3()
+        feed.expected, feed.seen = reference.vec3(), Vec3()
+        cdef double size = norm(feed.expected), length = norm(seen), spread = feed.spread()
+        if not (size > 0 and length > 0 and fabs(length / size - 1) <= self.gate * sqrt(spread) + 0.05):
+            self.admit(feed, False)
+            return
+        feed.seen = seen
+        if not self.started:
+            self.admit(feed, True)
+            return
+        seen = seen / length
+        cdef Vec3 z = unrotate(self.q, feed.expected / size), x = across(z), y = cross(z, x), residual = cross(seen, z)
+        cdef Vec3 column = self.attitude_cov * x
+        cdef double xx = dot(x, column) + spread, xy = dot(y, column), yy = dot(y, self.attitude_cov * y) + spread
+        cdef double a = dot(x, residual), b = dot(y, residual)
+        cdef double distance = (yy * a * a - 2 * xy * a * b + xx * b * b) / (xx * yy - xy * xy)
+        if self.admit(feed, dot(seen, z) > 0 and distance <= self.gate * self.gate):
+            # A systematic error is the same in many samples, which together must count as one.
+            spread += feed.systematic / (size * size) * self.correlation / max(feed.period, self.dt)
+            self.observe(x, residual, spread)
+            self.observe(y, residual, spread)
+            self.correct()
+
+    cdef void consider_two_vectors(self) noexcept nogil:
+        """Start from the Sun and the field, if nothing better is known and the angle between them is right."""
+        cdef double now = self.now(), refused_for = max(self.sun.refused_for(now), self.field.refused_for(now))
+        if self.started and (refused_for < self.restart or now - self.stars.accepted_at < self.restart):
+            return
+        if not (self.sun.has_direction() and self.field.has_direction()):
+            return
+        cdef Vec3 sun = unit(self.sun.seen), field = unit(self.field.seen)
+        cdef double a = self.sun.spread(), b = self.field.spread(), sine = norm(cross(sun, field))
+        cdef double mismatch = dot(sun, field) - dot(unit(self.sun.expected), unit(self.field.expected))
+        if sine < LEAST_SINE or fabs(mismatch) > self.gate * sine * sqrt(a + b):
+            return
+        # Shuster and Oh 1981
+        cdef Mat3 excess = outer((b - a) * sun, sun) + scaled(a * dot(sun, field), outer(sun, field) + outer(field, sun))
+        cdef Quat fix = triad(sun, field, self.sun.expected, self.field.expected)
+        self.start(fix, diagonal(a) + scaled(1 / (sine * sine), excess), refused_for)
+
+    cdef void start(self, Quat fix, Mat3 covariance, double refused_for) noexcept nogil:
+        cdef double jump = angle(conjugate(self.q) * fix), drift
+        if self.started:
+            drift = jump / refused_for  # the gyro's bias may have changed by this much
+            self.bias_cov = self.bias_cov + diagonal(drift * drift)
+            self.emit(RESTARTED, jump * 180 / M_PI)
+        else:
+            self.emit(STARTED, norm(deviations(covariance)) * 180 / M_PI)
+        self.q, self.attitude_cov, self.shared_cov, self.started = fix, covariance, Mat3(), True
+        self.stars.refusals = self.sun.refusals = self.field.refusals = 0
