@@ -15,7 +15,7 @@ from flightsw.attitude.params import KnownInertia, Vectors, torque_arms
 from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Params, Positive, about, each
 from flightsw.errors import BadValue
-from flightsw.wheels.params import KnownAxes, KnownSpinInertia, unit_axes
+from flightsw.wheels.params import Axes, KnownAxes, KnownSpinInertia, unit_axes
 from flightsw.wheels.signals import WHEEL_SPEED
 
 FIELD = signals.TRUE_FIELD.at("estimate")
@@ -181,6 +181,11 @@ class ThrusterPulsesParams(Params):
     positions_m: Annotated[Vectors, about("From the centre of mass.", source="plant.thrusters.positions_m", fixed=True)]
     directions: Annotated[Vectors, about("Of each one's force.", source="plant.thrusters.directions", fixed=True)]
     thrust_n: Annotated[Positive, about("Of each, while it is on.", source="plant.thrusters.thrust_n")]
+    wheel_axes: Annotated[Axes | None, about("There must be no wheels.", source="plant.wheels.axes")] = None
+
+    def check(self):
+        if self.wheel_axes is not None:
+            raise BadValue("type", "cannot go with [plant.wheels]: the law's torque would be given twice.")
 
 
 cdef class ThrusterPulses(Block):

@@ -19,5 +19,6 @@ def days_since_j2000(epoch: str) -> float:
 
 
 KnownEpoch = Annotated[
-    str, about("The date at the start, by the on-board clock.", source="plant.environment.epoch", check=days_since_j2000)
+    str,
+    about("The date at the start, by the on-board clock.", source="plant.environment.epoch", check=days_since_j2000),
 ]
