@@ -24,6 +24,7 @@ cdef double LEAST_VARIANCE = 1e-16  # rad2: a perfect sensor would make the cova
 cdef double UNKNOWN_RATE = 0.1  # rad/s
 cdef int FROZEN_SAMPLES = 10
 cdef int REFUSED_SAMPLES = 3
+cdef double BRIDGED_S = 0.5  # a gap in the gyro that its last reading can fill
 
 cdef enum:  # in the order of `events`
     RECOVERED
@@ -128,13 +129,14 @@ cdef class Feed:
     cdef double period, white, systematic  # the two are variances
     cdef double heard_at, accepted_at, refused_since
     cdef double[4] last
-    cdef bint fitted, restless, fresh
+    cdef int[3] axis_repeats
+    cdef bint fitted, restless, separate_axes, fresh
     cdef Vec3 seen, expected  # a vector's latest sample, turned with the body since, and its reference
 
     def __init__(self, int number, Port port, sheet, double rate_hz):
         self.number, self.port, self.fitted = number, port, sheet is not None
         self.every = max(1, round(min(rate_hz / sheet.rate_hz, 1e12))) if sheet and sheet.rate_hz else 1
-        self.period = self.every / rate_hz
+        self.period, self.separate_axes = self.every / rate_hz, SENSOR_NAMES[number] in ("gyro", "magnetometer")
 
     def tune(self, double noise, double resolution, bias):
         self.white = noise * noise + resolution * resolution / 12
@@ -146,21 +148,31 @@ cdef class Feed:
         if not self.fitted or owner.clock.cycle < self.due:
             return
         cdef double now = owner.now()
-        cdef size_t size = self.port.size * sizeof(double)
+        self.due = (owner.clock.cycle // self.every + 1) * self.every  # a sample that comes late would be out of date
         if not self.port.valid():
             if now - self.heard_at > self.period + stale_s:
                 self.refusals = 0
                 self.become(owner, STALE)
             return
-        self.due, self.heard_at = (owner.clock.cycle // self.every + 1) * self.every, now
-        if self.restless and memcmp(self.last, self.port.data, size) == 0:
-            self.repeats = min(self.repeats + 1, FROZEN_SAMPLES)
-            if self.repeats == FROZEN_SAMPLES:
-                self.refusals = 0
-                self.become(owner, FROZEN)
-            return
+        self.heard_at = now
+        if self.restless and self.is_frozen():
+            self.refusals = 0
+            self.become(owner, FROZEN)
+        else:
+            self.fresh = self.repeats == 0
+
+    cdef bint is_frozen(self) noexcept nogil:
+        cdef size_t size = self.port.size * sizeof(double)
+        cdef int axis, longest = 0
+        self.repeats = min(self.repeats + 1, FROZEN_SAMPLES) if memcmp(self.last, self.port.data, size) == 0 else 0
+        for axis in range(3 if self.separate_axes else 0):
+            if self.last[axis] != self.port.data[axis]:
+                self.axis_repeats[axis] = 0
+            elif self.axis_repeats[axis] < 2 * FROZEN_SAMPLES:  # one axis repeats by chance more often than all do
+                self.axis_repeats[axis] += 1
+            longest = max(longest, self.axis_repeats[axis])
         memcpy(self.last, self.port.data, size)
-        self.repeats, self.fresh = 0, True
+        return self.repeats == FROZEN_SAMPLES or longest == 2 * FROZEN_SAMPLES
 
     cdef bint judge(self, Block owner, bint plausible) noexcept nogil:
         if plausible:
@@ -206,7 +218,7 @@ cdef class Mekf(Block):
     cdef Vec3 bias, reading, kept_bias, turn_fix, bias_fix, boresight
     cdef Mat3 attitude_cov, shared_cov, bias_cov, kept_cov
     cdef double white, walk, rate_walk, scale_variance, roll_variance, first_bias_variance
-    cdef double gate, stale, restart, correlation, max_acceleration
+    cdef double gate, stale, restart, correlation, max_acceleration, overdue
     cdef bint started, coasting, stepped, has_reading
 
     kind = "mekf"
@@ -232,7 +244,7 @@ cdef class Mekf(Block):
     events = (
         Event("sensor-recovered", "info", "The {value} is in use again"),
         Event("sensor-stale", "warning", "The {value} gives no valid samples: going on without it"),
-        Event("sensor-frozen", "warning", "The {value} repeats one sample: going on without it"),
+        Event("sensor-frozen", "warning", "The {value} no longer changes: going on without it"),
         Event("sensor-inconsistent", "warning", "The {value} disagrees with the estimate: its samples are dropped"),
         Event("attitude-acquired", "info", "The attitude is known, to {value:.2g} deg"),
         Event("filter-restarted", "warning", "The estimate was {value:.2g} deg from the sensors: starting again"),
@@ -328,14 +340,15 @@ cdef class Mekf(Block):
             reach = self.max_acceleration * silence + 2 * self.gate * sqrt(self.gyro.white)
             reach = norm(self.measured_rate.vec3() - self.reading) / reach if self.has_reading else 0
             if self.admit(self.gyro, not reach > 1 and norm(self.measured_rate.vec3()) < 1e3):
-                self.reading, self.has_reading = self.measured_rate.vec3(), True
+                self.reading, self.has_reading, self.overdue = self.measured_rate.vec3(), True, 0
                 if self.coasting:
                     self.bias, self.bias_cov, self.shared_cov = self.kept_bias, self.kept_cov, Mat3()
                     self.coasting = False
                 return
-        if not self.coasting and silence > self.gyro.period - self.dt / 2:
+        self.overdue = max(silence - self.gyro.period + self.dt, 0)
+        if not self.coasting and self.overdue > BRIDGED_S:
             self.kept_bias, self.kept_cov, self.coasting = self.bias, self.bias_cov, True
-            self.bias_cov = self.bias_cov + diagonal(self.gyro.white)
+            self.bias_cov = self.bias_cov + diagonal(self.gyro.white + self.rate_walk * self.overdue)
 
     cdef void propagate(self, Vec3 before, Vec3 after) noexcept nogil:
         cdef double t = self.dt, walk = self.rate_walk if self.coasting else self.walk
@@ -345,6 +358,8 @@ cdef class Mekf(Block):
         if size > 0:
             self.q = unit(self.q * Quat(cos(size / 2), sin(size / 2) / size * turn))
         cdef double white = self.white + self.scale_variance * dot(rate, rate) * self.correlation
+        if not self.coasting:
+            white += self.rate_walk * self.overdue * self.overdue
         cdef Transition step = transition(rate, t, white, walk)
         self.sun.seen, self.field.seen = step.turn * self.sun.seen, step.turn * self.field.seen
         if not self.started:

@@ -54,5 +54,6 @@ class MekfParams(Params):
     def check(self) -> None:
         if not (self.attitude or self.star_tracker or (self.sun_sensor and self.magnetometer)):
             raise BadValue(
-                "attitude", "is needed to start, unless [sensors] has a star-tracker, or a sun-sensor and a magnetometer."
+                "attitude",
+                "is needed to start, unless [sensors] has a star-tracker, or a sun-sensor and a magnetometer.",
             )

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.math cimport INFINITY, ceil, fmod, isfinite
+from libc.math cimport INFINITY, NAN, ceil, fmod, isfinite
 from libcpp.vector cimport vector
 
 from flightsw.core.algebra cimport Noise
@@ -23,6 +23,7 @@ cdef enum Type:  # in the order of FAULT_TYPES
     NOISE
     DROPOUT
     DELAY
+    NOT_FINITE
 
 
 cdef double first_cycle_at(double time_s, double rate) noexcept:
@@ -94,6 +95,8 @@ cdef class Fault:
                 faulty, gain = -healthy, -1
             elif self.type == NOISE and self.acting:
                 faulty, gain = healthy + self.size * self.noise.normal(), 1
+            elif self.type == NOT_FINITE:
+                faulty = NAN
             elif self.type == DELAY:
                 faulty, gain = self.memory[self.head], 1
                 self.memory[self.head] = healthy
@@ -113,8 +116,13 @@ cdef class Channel(Block):
     cdef public bint bypassed  # its source has been through the faults already, as in a replay
     cdef vector[PyObject*] schedule
     cdef vector[double] values, gains
+    cdef double quiet_until  # non-finite samples less than a second apart are reported as one
 
-    events = (Event("fault-began", "warning", "began"), Event("fault-ended", "info", "ended"))
+    events = (
+        Event("fault-began", "warning", "began"),
+        Event("fault-ended", "info", "ended"),
+        Event("not-finite", "warning", "is not finite: the sample is dropped"),
+    )
 
     def __init__(self, source, delivered):
         self.inputs = {"source": source}
@@ -142,7 +150,10 @@ cdef class Channel(Block):
             self.authority.values[:] = 1
 
     def describe(self, index, value):
-        event, fault = self.events[index], self.faults[int(value)]
+        event = self.events[index]
+        if event.name == "not-finite":
+            return event, f"{self.outputs['delivered'].name} {event.text}"
+        fault = self.faults[int(value)]
         components = ", ".join(map(str, fault.params.components))
         place = f"{fault.params.signal} {components}".strip()
         return event, f"Fault {fault.name} {event.text}: {fault.params.type} on {place}"
@@ -150,12 +161,16 @@ cdef class Channel(Block):
     cdef void step(self) noexcept nogil:
         cdef int i, size = self.source.size
         cdef const double* values = self.source.data
-        cdef bint valid = self.source.valid()
+        cdef bint valid = self.source.valid(), finite = True
         if not self.schedule.empty() and not self.bypassed:
             valid &= self.apply_faults()
             values = self.values.data()
         for i in range(size):
-            valid &= isfinite(values[i])
+            finite &= isfinite(values[i])
+        if valid and not finite:
+            if self.now() >= self.quiet_until:
+                self.emit(2, 0)
+            valid, self.quiet_until = False, self.now() + 1
         if valid:
             for i in range(size):
                 self.delivered.data[i] = values[i]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from flightsw.core.params import Count, Fraction, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
 
-FaultType = Literal["loss", "stuck", "dead", "bias", "reversal", "noise", "dropout", "delay"]
+FaultType = Literal["loss", "stuck", "dead", "bias", "reversal", "noise", "dropout", "delay", "not-finite"]
 FAULT_TYPES: tuple[str, ...] = get_args(FaultType)
 
 # The key that gives each type its size, and whether it must be given.

@@ -1,19 +1,23 @@
-"""Models of attitude sensors."""
+"""Models of attitude sensors, and a monitor of what the flight code makes of them."""
+
+from typing import Annotated
 
 from libc.math cimport INFINITY, M_PI, asin, cos, fabs, rint, sqrt
 from libcpp.vector cimport vector
 
 from flightsw.core.algebra cimport (
-    Noise, Quat, Vec3, about_axis, as_vec3, clip, cross, dot, norm, rotate, shortest, unit, unrotate,
+    Noise, Quat, Vec3, about_axis, angle, as_vec3, clip, conjugate, cross, dot, norm, rotate, shortest, unit, unrotate,
 )
 from flightsw.core.block cimport Block, Port
+from flightsw.orbit.sight cimport earth_radius
 
 from flightsw.attitude.sensor_params import GyroParams, MagnetometerParams, StarTrackerParams, SunSensorParams
-from flightsw.attitude.signals import SUNLIT, TRUE_ATTITUDE, TRUE_FIELD, TRUE_RATE, TRUE_SUN
+from flightsw.attitude.signals import ATTITUDE, SUNLIT, TRUE_ATTITUDE, TRUE_FIELD, TRUE_RATE, TRUE_SUN
 from flightsw.core.declare import XYZ, Signal
-from flightsw.core.params import each
+from flightsw.core.params import Params, about, each
+from flightsw.translation.signals import TRUE_POSITION
 
-cdef double EARTH_RADIUS = 6378137.0
+TRUE_GYRO_BIAS = Signal("truth.gyro_bias", "rad/s", XYZ, "What the gyro would read at rest, without its noise.")
 
 
 cdef inline Vec3 scatter(Noise* noise) noexcept nogil:
@@ -36,7 +40,7 @@ cdef class Gyro(Block):
     With noise N and bias walk K, its Allan variance is N^2 / tau + K^2 tau / 3 (IEEE Std 952), at any sample rate.
     """
 
-    cdef public Port rate, measured
+    cdef public Port rate, measured, true_bias
     cdef double[3] bias, gain, walked
     cdef double noise_per_sample, walk_per_sample, resolution, full_scale
     cdef Noise white, walk
@@ -45,7 +49,7 @@ cdef class Gyro(Block):
     role = "sensor"
     Params = GyroParams
     inputs = {"rate": TRUE_RATE}
-    outputs = {"measured": TRUE_RATE.at("device")}
+    outputs = {"measured": TRUE_RATE.at("device"), "true_bias": TRUE_GYRO_BIAS}
 
     def configure(self, params):
         self.bias = each(params, "bias_rad_s", 3)
@@ -62,6 +66,7 @@ cdef class Gyro(Block):
         cdef double reading
         cdef int axis
         for axis in range(3):
+            self.true_bias.data[axis] = self.bias[axis] + self.walked[axis]
             reading = self.gain[axis] * self.rate.data[axis] + self.bias[axis] + self.walked[axis]
             reading += self.noise_per_sample * self.white.normal()
             if self.resolution > 0:
@@ -88,7 +93,7 @@ cdef class StarTracker(Block):
         "rate": TRUE_RATE,
         "sun": TRUE_SUN,
         "sunlit": SUNLIT,
-        "position": Signal("truth.position", "m", XYZ),
+        "position": TRUE_POSITION,
     }
     outputs = {"measured": TRUE_ATTITUDE.at("device")}
 
@@ -114,7 +119,7 @@ cdef class StarTracker(Block):
         if not self.minds_earth:
             return False
         cdef double distance = norm(self.position.vec3())
-        cdef double cone = min(asin(min(EARTH_RADIUS / distance, 1)) + self.earth_exclusion, M_PI)
+        cdef double cone = min(asin(min(earth_radius() / distance, 1)) + self.earth_exclusion, M_PI)
         return -dot(rotate(self.attitude.quat(), self.boresight), self.position.vec3()) > distance * cos(cone)
 
     cdef void step(self) noexcept nogil:
@@ -190,3 +195,38 @@ cdef class Magnetometer(Block):
         cdef Vec3 reading = rounded(self.field.vec3() + self.bias + self.noise * scatter(&self.white), self.resolution)
         self.measured.set(reading)
         self.measured.validity[0] = max(fabs(reading.x), fabs(reading.y), fabs(reading.z)) <= self.full_scale
+
+
+class EstimationErrorParams(Params):
+    gyro_bias: Annotated[bool, about("Follow the error of the gyro's bias too.", fixed=True)] = True
+
+
+cdef class EstimationError(Block):
+    """The truth less the estimate."""
+
+    cdef public Port attitude, true_attitude, bias, true_bias, error, error_angle, bias_error
+
+    kind = "estimation-error"
+    role = "monitor"
+    Params = EstimationErrorParams
+    inputs = {
+        "attitude": ATTITUDE,
+        "true_attitude": TRUE_ATTITUDE,
+        "bias": TRUE_GYRO_BIAS.at("estimate"),
+        "true_bias": TRUE_GYRO_BIAS,
+    }
+    outputs = {
+        "error": Signal("truth.estimation_error", "rad", XYZ, "The turn from the estimate to the truth.", "time"),
+        "error_angle": Signal("truth.estimation_angle", "rad", (), "The angle between them.", summary=("final",)),
+        "bias_error": Signal("truth.gyro_bias_error", "rad/s", XYZ, "The gyro's bias less its estimate.", "time"),
+    }
+
+    def uses(self, port):
+        return self.params.gyro_bias or "bias" not in port
+
+    cdef void step(self) noexcept nogil:
+        cdef Quat turn = shortest(conjugate(self.attitude.quat()) * self.true_attitude.quat())
+        self.error_angle.put(angle(turn))
+        self.error.set(angle(turn) * unit(turn.v) if norm(turn.v) > 0 else Vec3())
+        if self.bias_error is not None:
+            self.bias_error.set(self.true_bias.vec3() - self.bias.vec3())
