@@ -22,10 +22,10 @@ FIELD = signals.TRUE_FIELD.at("estimate")
 KnownMaxDipole = Annotated[Positive, about("The most that a coil gives.", source="plant.magnetorquers.max_dipole_a_m2")]
 
 
-cdef Vec3 within(Vec3 vector, double limit) noexcept nogil:
+cdef Vec3 within(Vec3 v, double limit) noexcept nogil:
     """Scaled until no component is beyond the limit, which keeps its direction."""
-    cdef double largest = max(fabs(vector.x), fabs(vector.y), fabs(vector.z))
-    return vector if largest <= limit else limit / largest * vector
+    cdef double largest = max(fabs(v.x), fabs(v.y), fabs(v.z))
+    return v if largest <= limit else limit / largest * v
 
 
 class BDotParams(Params):
@@ -118,7 +118,7 @@ cdef class LimitedSlew(Block):
 class WheelSlewParams(SlewParams):
     axes: KnownAxes
     spin_inertia_kg_m2: KnownSpinInertia
-    dumping_per_s: Annotated[NonNegative, about("The share of the wheels' momentum that the coils dump a second.")] = 0.0
+    dumping_per_s: Annotated[NonNegative, about("The share of the wheels' momentum dumped in a second.")] = 0.0
     max_dipole_a_m2: Annotated[
         Positive | None, about("The most that a coil gives.", source="plant.magnetorquers.max_dipole_a_m2")
     ] = None
