@@ -15,10 +15,12 @@ from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Params, Positive, about, each
 from flightsw.errors import BadValue
 from flightsw.wheels.params import EachNonNegative, EachPositive, KnownAxes, KnownSpinInertia, known, unit_axes
-from flightsw.wheels.signals import WHEEL_ANGLE, WHEEL_DRIVEN, WHEEL_SPEED, WHEEL_TORQUE, WHEEL_VOLTAGE
+from flightsw.wheels.signals import (STATES, WHEEL_ANGLE, WHEEL_DRIVEN, WHEEL_SPEED, WHEEL_STATE, WHEEL_TORQUE,
+                                     WHEEL_VOLTAGE)
 
 
 cdef double AT_REST = 1.0  # rad/s: slower than this, a tachometer cannot tell the direction in time
+cdef int LAST_POWERED = STATES.index("suspect")
 
 
 class VoltageDriveParams(Params):
@@ -32,6 +34,7 @@ class VoltageDriveParams(Params):
         NonNegative, known("Dry friction goes as tanh(speed / this); at 0 it sticks.", "smooth_friction_rad_s")
     ] = 0.0
     max_voltage_v: Annotated[Positive, known("The supply.", "max_voltage_v")] = 5.0
+    coast_failed: Annotated[bool, about("Let a wheel coast once wheel-watch has switched it off.", fixed=True)] = False
 
 
 cdef class VoltageDrive(Block):
@@ -40,7 +43,7 @@ cdef class VoltageDrive(Block):
     A wheel that sticks must be broken loose in the direction that it is meant to go, not the one it last went.
     """
 
-    cdef public Port torque, speed, voltage, driven
+    cdef public Port torque, speed, state, voltage, driven
     cdef vector[double] constant, resistance, dead_zone, coulomb, viscous
     cdef double smoothing, max_voltage
 
@@ -48,7 +51,7 @@ cdef class VoltageDrive(Block):
     role = "drive"
     default = True
     Params = VoltageDriveParams
-    inputs = {"torque": WHEEL_TORQUE.at("actuator"), "speed": WHEEL_SPEED}
+    inputs = {"torque": WHEEL_TORQUE.at("actuator"), "speed": WHEEL_SPEED, "state": WHEEL_STATE}
     outputs = {"voltage": WHEEL_VOLTAGE, "driven": WHEEL_DRIVEN}
 
     def configure(self, params):
@@ -62,6 +65,9 @@ cdef class VoltageDrive(Block):
 
     def dimensions(self):
         return {"wheels": self.constant.size()}
+
+    def uses(self, port):
+        return port != "state" or self.params.coast_failed
 
     cdef void step(self) noexcept nogil:
         cdef int wheel
@@ -80,6 +86,8 @@ cdef class VoltageDrive(Block):
         cdef double volts = constant * speed + self.resistance[wheel] / constant * (torque + friction)
         self.voltage.data[wheel] = clip(volts + self.dead_zone[wheel] * sign(volts), self.max_voltage)
         self.driven.data[wheel] = 1
+        if self.state is not None and self.state.data[wheel] > LAST_POWERED:
+            self.voltage.data[wheel], self.driven.data[wheel] = 0, 0
 
 
 class SpeedLoopParams(VoltageDriveParams):
@@ -175,7 +183,7 @@ cdef class SpeedLoop(VoltageDrive):
         """Bring the reference up to now. A wheel that has just been taken over, or cannot keep up, sets it instead."""
         cdef Loop* loop = &self.loops[wheel]
         cdef double before = self.reference.data[wheel]
-        if not self.started or fabs(self.voltage.data[wheel]) >= self.max_voltage:
+        if not self.started or not self.driven.data[wheel] or fabs(self.voltage.data[wheel]) >= self.max_voltage:
             self.reference.data[wheel], loop.lag = clip(self.speed.data[wheel], loop.max_speed), 0
         else:
             self.reference.data[wheel] = before + self.dt * loop.acceleration

@@ -1,6 +1,6 @@
 """The signals of reaction wheels. Each has one value a wheel, about that wheel's axis and relative to the body."""
 
-from flightsw.core.declare import Signal
+from flightsw.core.declare import XYZ, Signal
 
 TRUE_WHEEL_SPEED = Signal("truth.wheel_speed", "rad/s", "wheels", "Wheel speed.", plot="time", summary=("peak",))
 WHEEL_SPEED = TRUE_WHEEL_SPEED.at("estimate")
@@ -20,3 +20,12 @@ EDGE_AGE = Signal("raw.edge_age", "s", "wheels", "The time since the last edge."
 MEASURED_SPEED = TRUE_WHEEL_SPEED.at("device")
 MEASURED_ANGLE = Signal("device.wheel_angle", "rad", "wheels", "Wheel angle since the start.")
 WHEEL_ANGLE = MEASURED_ANGLE.at("estimate")
+
+# What `wheel-watch` has found. A wheel is in use in the states before "suspect", and switched off in those after it.
+STATES = ("healthy", "weakened", "biased", "reversed", "suspect", "dead", "stuck", "runaway", "erratic", "off")
+WHEEL_STATE = Signal("estimate.wheel_state", "", "wheels", "What is known to be wrong.", "time", states=STATES)
+WHEEL_GAIN = Signal("estimate.wheel_gain", "", "wheels", "Torque given per torque commanded; 0 if out of use.")
+WHEEL_OFFSET = Signal("estimate.wheel_offset", "N m", "wheels", "The torque given whatever the law asks.")
+WHEEL_PROBE = Signal("control.wheel_probe", "N m", "wheels", "The test torque for a suspect wheel.")
+AXES_LEFT = Signal("estimate.wheel_axes", "", (), "Independent axes of the wheels that are not switched off.", rest=3.0)
+LOST_AXIS = Signal("estimate.lost_axis", "", XYZ, "With two axes left, the one without torque. Otherwise zero.")
