@@ -1,0 +1,1 @@
+"""Pitch control by moving the attachments of two tethers."""

@@ -1,0 +1,1 @@
+"""The satellite that hangs a mass on two tethers."""
