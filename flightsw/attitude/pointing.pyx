@@ -3,8 +3,10 @@
 import math
 from typing import Annotated
 
-from flightsw.core.algebra cimport (Quat, Vec3, angle, as_quat, conjugate, orbit_frame, orbit_rate, shortest, unit,
-                                    unrotate)
+from libc.math cimport M_PI
+
+from flightsw.core.algebra cimport (Quat, Vec3, angle, as_quat, conjugate, cross, dot, norm, orbit_frame, orbit_rate,
+                                    shortest, unit, unrotate)
 from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude import signals
@@ -12,6 +14,11 @@ from flightsw.attitude.params import IDENTITY, Quaternion, from_euler, has_direc
 from flightsw.core.declare import Argument, Command, Signal
 from flightsw.core.params import Params, about
 from flightsw.translation.signals import POSITION, VELOCITY
+
+
+cdef inline bint is_known(Quat attitude) noexcept nogil:
+    """A signal is zero until it has had its first value."""
+    return attitude.w != 0 or dot(attitude.v, attitude.v) != 0
 
 
 class HoldParams(Params):
@@ -60,13 +67,15 @@ cdef class Nadir(Hold):
     inputs = {"position": POSITION, "velocity": VELOCITY}
 
     cdef void step(self) noexcept nogil:
+        if norm(cross(self.position.vec3(), self.velocity.vec3())) == 0:  # no orbit is known yet
+            return
         cdef Quat target = orbit_frame(self.position.vec3(), self.velocity.vec3()) * self.offset
         self.target_attitude.set_quat(target)
         self.target_rate.set(unrotate(target, orbit_rate(self.position.vec3(), self.velocity.vec3())))
 
 
 cdef class TrackingError(Block):
-    """The attitude and rate of the body relative to the target frame."""
+    """The attitude and rate of the body relative to the target frame. While either is unknown, only the rate."""
 
     cdef public Port attitude, rate, target_attitude, target_rate, attitude_error, rate_error
 
@@ -81,13 +90,14 @@ cdef class TrackingError(Block):
     outputs = {"attitude_error": signals.ATTITUDE_ERROR, "rate_error": signals.RATE_ERROR}
 
     cdef void step(self) noexcept nogil:
-        cdef Quat error = shortest(unit(conjugate(self.target_attitude.quat()) * self.attitude.quat()))
+        cdef Quat error = conjugate(self.target_attitude.quat()) * self.attitude.quat()
+        error = shortest(unit(error)) if is_known(error) else Quat(1, Vec3())
         self.attitude_error.set_quat(error)
         self.rate_error.set(self.rate.vec3() - unrotate(error, self.target_rate.vec3()))
 
 
 cdef class PointingError(Block):
-    """The angle between the estimated attitude and the target."""
+    """The angle between the estimated attitude and the target; half a turn while either is unknown."""
 
     cdef public Port attitude, target_attitude, error
 
@@ -98,7 +108,8 @@ cdef class PointingError(Block):
     outputs = {"error": Signal("estimate.pointing_error", "rad", (), "The estimated angle to the target.")}
 
     cdef void step(self) noexcept nogil:
-        self.error.put(angle(conjugate(self.target_attitude.quat()) * self.attitude.quat()))
+        cdef Quat error = conjugate(self.target_attitude.quat()) * self.attitude.quat()
+        self.error.put(angle(error) if is_known(error) else M_PI)
 
 
 cdef class TruePointingError(PointingError):

@@ -108,6 +108,8 @@ cdef class GroundTarget(Block):
         self.latitude, self.longitude = params.latitude_rad, params.longitude_rad
 
     cdef void step(self) noexcept nogil:
+        if norm(cross(self.position.vec3(), self.velocity.vec3())) == 0:  # no orbit is known yet
+            return
         cdef Quat target = self.frame(0)
         self.target_attitude.set_quat(target)
         self.target_rate.set(2 / DIFFERENCE_S * shortest(conjugate(target) * self.frame(DIFFERENCE_S)).v)

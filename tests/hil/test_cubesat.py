@@ -132,6 +132,17 @@ def test_a_ground_target_is_followed_as_it_passes_below(fly):
     assert miss[recording.time_s > 90].max() < 0.05
 
 
+@pytest.mark.parametrize("late", ["sensor.attitude", "sensor.position"])
+@pytest.mark.parametrize(
+    "guidance", [{"type": "nadir"}, {"type": "ground-target", "latitude_deg": 0, "longitude_deg": 80}]
+)
+def test_the_craft_holds_still_until_its_first_fix(fly, late, guidance):
+    faults = {"late": {"signal": late, "type": "dropout", "end_s": 20.0}}
+    recording = fly(150, {"wheels": WHEELS}, guidance=guidance, control=SLEW, faults=faults)
+    assert np.degrees(np.abs(recording["truth.rate"][recording.time_s < 20]).max()) < 0.1
+    assert np.degrees(recording["truth.pointing_error"][-1]) < 0.01
+
+
 def test_coils_dump_the_wheels_momentum_without_moving_the_body(fly):
     plant = {"wheels": WHEELS | {"speed_rad_s": [200.0, -100.0, 150.0]}, "magnetorquers": COILS}
     recording = fly(5000, plant, 2.0, guidance={"type": "inertial-hold"}, control=SLEW | {"dumping_per_s": 0.005})
