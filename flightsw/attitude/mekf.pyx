@@ -7,8 +7,11 @@ from libc.math cimport M_PI, cos, fabs, sin, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy
 
+from flightsw.attitude.estimation cimport (
+    Transition, across, deviations, diagonal, scaled, times_transposed, transition, triad,
+)
 from flightsw.core.algebra cimport (
-    Mat3, Quat, Vec3, angle, as_quat, as_vec3, conjugate, cross, dot, from_axes, inverse, norm, outer, rotate, shortest,
+    Mat3, Quat, Vec3, angle, as_quat, as_vec3, conjugate, cross, dot, inverse, norm, outer, rotate, shortest,
     transpose, unit, unrotate,
 )
 from flightsw.core.block cimport Block, Port
@@ -37,60 +40,6 @@ cdef enum:  # in the order of `events`
 SENSOR_NAMES = ("gyro", "star tracker", "sun sensor", "magnetometer")
 
 
-cdef inline Mat3 scaled(double k, Mat3 m) noexcept nogil:
-    return Mat3(k * m.x, k * m.y, k * m.z)
-
-
-cdef inline Mat3 diagonal(double k) noexcept nogil:
-    return Mat3(Vec3(k, 0, 0), Vec3(0, k, 0), Vec3(0, 0, k))
-
-
-cdef inline Mat3 times_transposed(Mat3 a, Mat3 b) noexcept nogil:
-    return Mat3(b * a.x, b * a.y, b * a.z)
-
-
-cdef inline Mat3 quadratic(Vec3 w, double a, double b, double c) noexcept nogil:
-    """a I + b W + c W^2, where W v = w x v."""
-    cdef Vec3 s = b * w
-    a -= c * dot(w, w)
-    return Mat3(Vec3(a, -s.z, s.y), Vec3(s.z, a, -s.x), Vec3(-s.y, s.x, a)) + outer(c * w, w)
-
-
-cdef inline Vec3 across(Vec3 v) noexcept nogil:
-    return unit(cross(v, Vec3(1, 0, 0) if fabs(v.x) < 0.6 else Vec3(0, 1, 0)))
-
-
-cdef inline Vec3 deviations(Mat3 m) noexcept nogil:
-    return Vec3(sqrt(max(m.x.x, 0)), sqrt(max(m.y.y, 0)), sqrt(max(m.z.z, 0)))
-
-
-cdef struct Transition:
-    Mat3 turn, drift, attitude_noise, shared_noise
-
-
-cdef inline Transition transition(Vec3 rate, double t, double white, double walk) noexcept nogil:
-    """The exact step of the error [angle, bias] at a constant rate. `white` and `walk` are spectral densities."""
-    cdef double square = dot(rate, rate) * t * t, turn, c4 = 1, c5 = 1  # ck = sum of (-square)^n / (2n + k)!
-    cdef int n
-    if square < 0.25:
-        for n in range(5, 0, -1):
-            c4 = 1 - c4 * (square / ((2 * n + 3) * (2 * n + 4)))
-            c5 = 1 - c5 * (square / ((2 * n + 4) * (2 * n + 5)))
-        c4, c5 = c4 / 24, c5 / 120
-    else:
-        turn = sqrt(square)
-        c4, c5 = (cos(turn) - 1 + square / 2) / (square * square), (sin(turn) / turn - 1 + square / 6) / (square * square)
-    cdef double c3 = 1.0 / 6 - square * c5, c2 = 0.5 - square * c4, c1 = 1 - square * c3
-    cdef Vec3 w = t * rate
-    cdef Transition step
-    step.turn = quadratic(w, 1, -c1, c2)
-    step.drift = quadratic(w, -t, t * c2, -t * c3)
-    walk *= t * t
-    step.attitude_noise = quadratic(w, white * t + walk * t / 3, 0, 2 * walk * t * c5)
-    step.shared_noise = quadratic(w, -walk / 2, walk * c3, -walk * c4)
-    return step
-
-
 cdef list as_rows(Mat3 m):
     return [[m.x.x, m.x.y, m.x.z], [m.y.x, m.y.y, m.y.z], [m.z.x, m.z.y, m.z.z]]
 
@@ -99,15 +48,6 @@ def discretise(rate, double step_s, double noise, double walk):
     """The upper blocks of the filter's transition matrix, and then those of its process noise."""
     cdef Transition step = transition(as_vec3(rate), step_s, noise * noise, walk * walk)
     return as_rows(step.turn), as_rows(step.drift), as_rows(step.attitude_noise), as_rows(step.shared_noise)
-
-
-cdef inline Quat frame_of(Vec3 first, Vec3 second) noexcept nogil:
-    cdef Vec3 x = unit(first), y = unit(cross(first, second))
-    return from_axes(x, y, cross(x, y))
-
-
-cdef inline Quat triad(Vec3 first, Vec3 second, Vec3 first_reference, Vec3 second_reference) noexcept nogil:
-    return frame_of(first_reference, second_reference) * conjugate(frame_of(first, second))
 
 
 def two_vector_attitude(body, reference):
@@ -457,7 +397,8 @@ cdef class Mekf(Block):
         if sine < LEAST_SINE or fabs(mismatch) > self.gate * sine * sqrt(a + b):
             return
         # Shuster and Oh 1981
-        cdef Mat3 excess = outer((b - a) * sun, sun) + scaled(a * dot(sun, field), outer(sun, field) + outer(field, sun))
+        cdef Mat3 shared = scaled(a * dot(sun, field), outer(sun, field) + outer(field, sun))
+        cdef Mat3 excess = outer((b - a) * sun, sun) + shared
         cdef Quat fix = triad(sun, field, self.sun.expected, self.field.expected)
         self.start(fix, diagonal(a) + scaled(1 / (sine * sine), excess), refused_for)
 

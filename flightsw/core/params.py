@@ -74,8 +74,8 @@ class Params(msgspec.Struct, metaclass=_KeywordOnly, frozen=True, forbid_unknown
 def about(meaning: str, *, source: str = "", check: Callable[[Any], object] | None = None, fixed: bool = False) -> Meta:
     """Describe a parameter.
 
-    `source` is a scenario key that supplies it when it is not given. `check` raises ValueError for a bad value.
-    A `fixed` parameter cannot be changed in flight.
+    `source` is a scenario key that supplies it when it is not given; "sensors.type=gyro" is the table of that type.
+    `check` raises ValueError for a bad value. A `fixed` parameter cannot be changed in flight.
     """
     return Meta(description=meaning, extra={"source": source, "check": check, "fixed": fixed})
 

@@ -76,7 +76,7 @@ cdef class Gyro(Block):
 
 
 cdef class StarTracker(Block):
-    """The attitude, turned by a misalignment and by noise. It is blind near the Sun or the Earth, and in a fast turn."""
+    """The attitude, turned by misalignment and noise. It is blind near the Sun or the Earth, and in a fast turn."""
 
     cdef public Port attitude, rate, sun, sunlit, position, measured
     cdef Vec3 boresight

@@ -1,9 +1,9 @@
 """A slowly turning craft in low orbit, with any of the attitude sensors."""
 
 import numpy as np
+from support.simulation import write_scenario
 
 import hil
-from support.simulation import write_scenario
 
 SENSORS = {
     "gyro": {"type": "gyro", "noise_rad_s": 5e-5, "bias_walk_rad_s": 2e-6, "bias_rad_s": [1e-3, -1e-3, 1e-3]},
