@@ -59,7 +59,7 @@ def false_alarms(scenario: str, runs: int) -> tuple[int, float]:
 def pointing(fault: str) -> list[float]:
     """The largest error of the last 10 s in degrees: PD alone, adaptive sliding alone, and PD with detection."""
     scenario = "wheels/detect" + ("" if fault == "dead" else f":{fault}")
-    designs = (UNWATCHED, UNWATCHED | {"control": SLIDING}, {})
+    designs: tuple[dict[str, Any], ...] = (UNWATCHED, UNWATCHED | {"control": SLIDING}, {})
     return [float(np.degrees(hil.run(scenario, design).metrics["final_error"])) for design in designs]
 
 
