@@ -24,6 +24,10 @@ class GyroParams(Params):
     resolution_rad_s: Annotated[NonNegative, about("One count of the output; 0 does not quantise.")] = 0.0
     range_rad_s: Annotated[Positive | None, about("Full scale, either way. The output stops there.")] = None
 
+    def check(self) -> None:
+        for key in ("bias_rad_s", "scale_error"):
+            each(self, key, 3)
+
 
 class OpticalParams(Params):
     noise_rad: Annotated[SmallAngle, about("The standard deviation of a sample, about each axis.")] = 0.0
