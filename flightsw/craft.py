@@ -73,7 +73,7 @@ class Craft:
         return [builder.node(role, role, table, True) for role in roles if (table := getattr(self.params, role))]
 
     def _provide(self, signal: str) -> list[Node]:
-        named = [node for node in self._helpers if any(each.name == signal for each in node.outputs.values())]
+        named = [node for node in self._helpers if node.writes(signal)]
         return named or list(self._builder.defaults(signal))
 
     def _configure(self) -> dict[tuple[str, str], set[Node]]:

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import functools
 import itertools
 import json
 import os
@@ -47,13 +48,22 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return _copied(_parsed(text))  # type: ignore[no-any-return]
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_explain(str(error), text)}") from None
     except ValueError:
         raise InputError(f"{path}: holds a number with thousands of digits.") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply.") from None
+
+
+_parsed = functools.lru_cache(maxsize=16)(tomllib.loads)  # a campaign reads the same few files for every run
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list) else value
 
 
 def _explain(message: str, text: str) -> str:

@@ -15,9 +15,9 @@ from flightsw.errors import BadValue, choose, suggest
 
 @functools.cache
 def built_in(package: str) -> tuple[type[Block], ...]:
-    """Every block in the kernels of a package's subject folders, and in its modules named `*_board`."""
+    """Every block in the kernels of a package's subject folders, and in its modules named `*_board` or `*_block`."""
     root = Path(importlib.import_module(package).__path__[0])
-    suffixes = (*importlib.machinery.EXTENSION_SUFFIXES[:1], "_board.py")
+    suffixes = (*importlib.machinery.EXTENSION_SUFFIXES[:1], "_board.py", "_block.py")
     found: list[type[Block]] = []
     for path in sorted(path for suffix in suffixes for path in root.glob(f"*/*{suffix}")):
         module = importlib.import_module(f"{package}.{path.parent.name}.{path.name.partition('.')[0]}")
@@ -51,8 +51,13 @@ def is_user_type(name: str) -> bool:
 def find(name: str, role: str, packages: tuple[str, ...]) -> type[Block]:
     if is_user_type(name):
         return _user_block(name)
-    kinds = {each.kind: each for package in packages for each in built_in(package) if role in (each.role, "")}
+    kinds = _by_kind(role, packages)
     return kinds[choose(name, kinds, f"{role or 'block'} type")]
+
+
+@functools.cache
+def _by_kind(role: str, packages: tuple[str, ...]) -> dict[str, type[Block]]:
+    return {each.kind: each for package in packages for each in built_in(package) if role in (each.role, "")}
 
 
 def describe_failure(error: BaseException) -> str:

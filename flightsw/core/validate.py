@@ -94,12 +94,15 @@ def validate(kind: type[P], table: object) -> P:
 
 def field_for(typed: str, fields: Mapping[str, object]) -> str:
     """The field that a key sets: its namesake or, for a key in degrees, its twin in radians."""
-    for key in (typed, _DEGREES.sub("_rad", typed), stem(typed) if _DEGREES.search(typed) else typed):
+    if typed in fields:
+        return typed
+    for key in (_DEGREES.sub("_rad", typed), stem(typed) if _DEGREES.search(typed) else typed):
         if key in fields:
             return key
     raise BadValue(typed, f"unknown key. {suggest(typed, fields)}")
 
 
+@functools.lru_cache(maxsize=4096)
 def stem(key: str) -> str:
     """What all spellings of one key share, in degrees or radians."""
     return re.sub(r"_(deg|rad)(_s2?)?$", "", key)
@@ -115,6 +118,8 @@ def _prepare(kind: inspect.Type, value: Any) -> Any:
     """Validate the tables inside a value, so that msgspec is left with one level and its messages stay short."""
     if isinstance(value, float) and not math.isfinite(value):
         raise BadValue("", f"must be a finite number, not {value}.")
+    if isinstance(value, float | int):
+        return value
     if isinstance(kind, inspect.Metadata):
         kind = kind.type
     options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)

@@ -29,11 +29,19 @@ class Node:
 
     @property
     def inputs(self) -> dict[str, Signal]:
-        return {port: signal for port, signal in self.block.inputs.items() if self.block.uses(port)}
+        return self._used(self.block.inputs)
 
     @property
     def outputs(self) -> dict[str, Signal]:
-        return {port: signal for port, signal in self.block.outputs.items() if self.block.uses(port)}
+        return self._used(self.block.outputs)
+
+    def writes(self, name: str) -> bool:
+        return any(signal.name == name and self.block.uses(port) for port, signal in self.block.outputs.items())
+
+    def _used(self, ports: dict[str, Signal]) -> dict[str, Signal]:
+        if type(self.block).uses is Block.uses:  # as for most blocks, and wiring asks hundreds of times
+            return dict(ports)
+        return {port: signal for port, signal in ports.items() if self.block.uses(port)}
 
 
 class Unavailable(Exception):
@@ -115,6 +123,8 @@ class Wiring:
         for node in self.nodes:
             for wanted in (*node.outputs.values(), *node.inputs.values()):
                 actual = signals[self.aliases.get(wanted.name, wanted.name)]
+                if wanted is actual and not isinstance(wanted.shape, str):
+                    continue
                 mine, theirs = (len(names(signal, node.key)) or 1 for signal in (wanted, actual))
                 if wanted.unit != actual.unit:
                     raise BadValue(node.key, f"has {wanted.name} in {wanted.unit!r}, but it is in {actual.unit!r}.")
@@ -124,7 +134,7 @@ class Wiring:
 
     def writers_of(self, name: str) -> list[Node]:
         name = self.aliases.get(name, name)
-        return [node for node in self.nodes if any(signal.name == name for signal in node.outputs.values())]
+        return [node for node in self.nodes if node.writes(name)]
 
     def predecessors(self) -> dict[Node, list[Node]]:
         """Writers go before their readers, except where a reader wants the value of the cycle before."""
@@ -161,8 +171,8 @@ class Wiring:
         if node.flight and node.block.peers:
             raise BadValue(node.key, "flight code cannot read other craft; give it a signal's of_neighbours().")
         for port, signal in node.inputs.items():
-            if port in node.block.previous and signal.group == "command" and signal.name in self._commands():
-                continue  # an observer sees the last command, which rests in the modes that have no law
+            if self._observes_command(node, port, signal):
+                continue
             if node.flight and signal.group in HIDDEN_FROM_FLIGHT:
                 raise BadValue(node.key, f"flight code cannot read {signal.name}; read estimate.{signal.quantity}.")
             try:
@@ -174,6 +184,10 @@ class Wiring:
                 cause = "" if str(missing) == signal.name else f" (it comes from {missing})"
                 raise BadValue(node.key, f"needs {signal.name}, which nothing provides{cause}. {hint}") from None
 
+    def _observes_command(self, node: Node, port: str, signal: Signal) -> bool:
+        """An observer sees the last command, which rests in the modes that have no law."""
+        return port in node.block.previous and signal.group == "command" and signal.name in self._commands()
+
     def _can(self, name: str, running: list[Node]) -> bool:
         try:
             self._supply(Signal(name), running)
@@ -182,7 +196,8 @@ class Wiring:
         return True
 
     def _supply(self, signal: Signal, running: list[Node]) -> None:
-        if self.aliases.get(signal.name, signal.name) in writers(running):
+        name = self.aliases.get(signal.name, signal.name)
+        if any(node.writes(name) for node in running):
             return
         if signal.group == "actuator":
             self._open_channel(signal.at("command"), signal, running)
@@ -207,7 +222,9 @@ class Wiring:
             before = list(running)
             running.append(node)
             try:
-                for wanted in node.inputs.values():
+                for port, wanted in node.inputs.items():
+                    if self._observes_command(node, port, wanted):
+                        continue
                     if wanted.group == "actuator":  # a drive stands behind a fault point of its own
                         self._supply(wanted.at("command"), running)
                     self._supply(wanted, running)

@@ -13,6 +13,7 @@ from flightsw.scenario.merge import assign, keys_of, merge
 from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
 
 _CRAFT_TABLE = re.compile(r"craft\d+")
+_BUILT_IN_NAME = re.compile(r"[\w-]+/[\w.-]+")
 
 
 class Scenario:
@@ -23,9 +24,9 @@ class Scenario:
         self.table = table
         self._origins = origins or {}
         self._file = file or name
+        self._shared = {key: value for key, value in table.items() if not _CRAFT_TABLE.fullmatch(key)}
         try:
-            shared = {key: value for key, value in table.items() if not _CRAFT_TABLE.fullmatch(key)}
-            self.params = validate(ScenarioParams, shared)
+            self.params = validate(ScenarioParams, self._shared)
             self.craft = self._craft_names()
         except BadValue as error:
             raise self.blame(error) from None
@@ -40,7 +41,7 @@ class Scenario:
             return self.table
         plant = dict(self.table["plant"])
         entry = plant.pop("craft")[int(craft.removeprefix("craft")) - 1]
-        return merge({**self.table, "plant": merge(plant, entry)}, self.table.get(craft, {}))
+        return merge({**self._shared, "plant": merge(plant, entry)}, self.table.get(craft, {}))
 
     def craft_params(self, craft: str) -> CraftParams:
         if not craft:
@@ -71,8 +72,9 @@ class Scenario:
         if entries is not None and not 1 <= len(entries) <= MAX_CRAFT:
             raise BadValue("plant.craft", f"has {len(entries)} craft; a scenario takes from 1 to {MAX_CRAFT}.")
         names = [f"craft{number + 1}" for number in range(len(entries or ()))]
+        known = set(names)
         for key in filter(_CRAFT_TABLE.fullmatch, self.table):
-            if key not in names or not isinstance(self.table[key], dict):
+            if key not in known or not isinstance(self.table[key], dict):
                 raise BadValue(key, f"must be the table of one of the {len(names)} craft under [[plant.craft]].")
         return names or [""]
 
@@ -141,12 +143,11 @@ class Library:
         path = folder / Path(name).expanduser()
         if path.is_file():
             return path, variant
-        files = self.files()
-        if name.lower() in files:
-            return files[name.lower()], variant
+        if _BUILT_IN_NAME.fullmatch(name) and (built_in := self.root / f"{name.lower()}.toml").is_file():
+            return built_in, variant
         if name.lower().endswith(".toml") or path.exists():
             raise BadValue("", f"{path}: {'is a folder' if path.is_dir() else 'no such file'}.")
-        hint = suggest(name, (each for each in files if "/_" not in each))
+        hint = suggest(name, (each for each in self.files() if "/_" not in each))
         hint = hint if hint.startswith("Did") else "`loopsat list` shows the built-in ones."
         raise BadValue("", f"no scenario or file named {name!r}. {hint}")
 

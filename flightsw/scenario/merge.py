@@ -17,7 +17,7 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
             key: base[key] for key in ("signal", "components", "start_s", "end_s") if key in base and "signal" in base
         }
     respelled = {stem(key) for key, value in over.items() if key not in base and not isinstance(value, Mapping)}
-    merged = {key: value for key, value in base.items() if key in over or stem(key) not in respelled}
+    merged = {key: value for key, value in base.items() if not respelled or key in over or stem(key) not in respelled}
     for key, value in over.items():
         if isinstance(merged.get(key), Mapping) and value is False:
             del merged[key]
