@@ -44,7 +44,7 @@ class Chart:
         for axis in plot.axis:
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None, axis_line_color="#9aa4b1")
         plot.grid.grid_line_color = "#eceff3"
-        if signal.plot == "path" and entry.size > 1:
+        if signal.plot in ("path", "formation") and entry.size > 1:
             plot.match_aspect = True
             plot.line("0", "1", source=self._source, color=self._colours[0], line_width=1.5)
             plot.xaxis.axis_label, plot.yaxis.axis_label = (PlainText(text=name) for name in entry.components[:2])

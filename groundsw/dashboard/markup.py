@@ -81,7 +81,7 @@ def heading(craft: CraftView, entry: SignalEntry, colours: Sequence[str]) -> str
     for component, value, colour in zip(entry.components or ("",), values, colours, strict=True):
         shown = "no value" if math.isnan(value) else f"{value * factor:.4g}"
         shown = signal.states[int(value)] if value in range(len(signal.states)) else shown
-        swatch = "" if signal.plot == "path" else f'<b style="color: {colour}">&#9632;</b> '
+        swatch = "" if signal.plot in ("path", "formation") else f'<b style="color: {colour}">&#9632;</b> '
         text += swatch + _span(f"{component}: {shown}" if component else shown, "value")
     return text
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from flightsw.errors import InputError
 from flightsw.files import replacing
 from groundsw.display import main_signals
-from groundsw.plot import descent, paths, series, table, timeline
+from groundsw.plot import descent, formation, paths, series, table, timeline
 from groundsw.plot.panel import Panel
 from groundsw.recording import Recording
 
@@ -20,6 +20,7 @@ SUFFIXES = (".png", ".svg", ".pdf")
 _KINDS: dict[str, Callable[[Recording, str], list[Panel]]] = {
     "time": series.panels,
     "path": paths.panels,
+    "formation": formation.panels,
     "table": table.panels,
     "descent": descent.panels,
     "timeline": timeline.panels,
@@ -46,7 +47,7 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
         grid = figure.add_gridspec(max(heights), columns)
         first = next(panel for panel in panels if panel.against_time)
         for panel, cell in zip(panels, cells, strict=True):
-            axes = figure.add_subplot(grid[cell])
+            axes = figure.add_subplot(grid[cell], projection=panel.projection)
             axes.set_title(panel.title, loc="left", fontweight="bold")
             panel.draw(axes)
             if panel.against_time:

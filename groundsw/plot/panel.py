@@ -12,3 +12,4 @@ class Panel:
     draw: Callable[[Axes], None]
     rows: int = 1  # of the figure's grid
     against_time: bool = False  # then events and commands are marked on it
+    projection: str | None = None  # Matplotlib's name for it, such as "3d"

@@ -14,7 +14,7 @@ _FLAT = 0.01  # of its extent: a path that leaves the first plane by less needs 
 
 def panels(recording: Recording, name: str) -> list[Panel]:
     places = recording.index.find(name)
-    extents = np.ptp(np.vstack([_thinned(recording, place) for place in places]), axis=0)
+    extents = np.ptp(np.vstack([thinned(recording, place) for place in places]), axis=0)
     planes = [(0, 1), (2, 1)] if len(extents) > 2 and extents[2] > _FLAT * extents.max() else [(0, 1)]
     return [Panel(name, functools.partial(_draw, recording, places, plane), rows=2) for plane in planes]
 
@@ -22,12 +22,12 @@ def panels(recording: Recording, name: str) -> list[Panel]:
 def draw_paths(axes: Axes, recording: Recording, places: list[Place], plane: tuple[int, int] = (0, 1)) -> None:
     """Each runs from a ring to a dot. Its target is dotted, and ends in a cross."""
     for number, place in enumerate(places):
-        colour, path = f"C{number}", _thinned(recording, place)[:, plane].T
+        colour, path = f"C{number}", thinned(recording, place)[:, plane].T
         axes.plot(*path, color=colour, label=place.craft, marker="o", markevery=[-1], markersize=4)
         axes.plot(*path[:, 0], color=colour, marker="o", markerfacecolor="none", markersize=7)
         for target in recording.index.signals.values():
             if (target.craft, target.entry.signal.name) == (place.craft, "guidance.position"):
-                aim = _thinned(recording, target)[:, plane].T
+                aim = thinned(recording, target)[:, plane].T
                 axes.plot(*aim, ":", color=colour, linewidth=0.8, marker="+", markevery=[-1], markersize=11)
 
 
@@ -38,6 +38,6 @@ def _draw(recording: Recording, places: list[Place], plane: tuple[int, int], axe
     axes.set_aspect("equal", adjustable="datalim")
 
 
-def _thinned(recording: Recording, place: Place) -> Array:
+def thinned(recording: Recording, place: Place) -> Array:
     path = recording.at(place)
     return np.clip(np.vstack([path[:: max(1, len(path) // _MOST_POINTS)], path[-1]]), -1e150, 1e150)

@@ -1,0 +1,60 @@
+"""A formation in three dimensions: the paths flown, and the shape that the craft end in."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from groundsw.plot.panel import Panel
+from groundsw.plot.paths import thinned
+from groundsw.recording import Array, Place, Recording
+
+_MOST_NUMBERED = 12
+
+
+def panels(recording: Recording, name: str) -> list[Panel]:
+    places = recording.index.find(name)
+    views = {name: _draw_paths} | ({"At the end, about the centroid": _draw_shape} if len(places) > 1 else {})
+    return [
+        Panel(title, functools.partial(draw, recording, places), rows=2, projection="3d")
+        for title, draw in views.items()
+    ]
+
+
+def _draw_paths(recording: Recording, places: list[Place], axes: Any) -> None:
+    """Each runs from a ring to a dot. The star is the frame's origin."""
+    paths = [thinned(recording, place) for place in places]
+    for number, (place, path) in enumerate(zip(places, paths, strict=True)):
+        axes.plot(*path.T, color=f"C{number}", label=place.craft, linewidth=0.8)
+        axes.plot(*path[0], "o", color=f"C{number}", markerfacecolor="none", markersize=7)
+        axes.plot(*path[-1], "o", color=f"C{number}", markersize=4)
+    axes.plot(0, 0, 0, "*", color="0.3", markersize=11)
+    _frame(axes, places[0], np.vstack([*paths, np.zeros(3)]))
+
+
+def _draw_shape(recording: Recording, places: list[Place], axes: Any) -> None:
+    """Craft are dots on stems, and their targets crosses."""
+    ends = np.array([thinned(recording, place)[-1] for place in places])
+    centroid = ends.mean(axis=0)
+    targets = [place for place in recording.index.signals.values() if place.entry.signal.name == "guidance.position"]
+    aims = {place.craft: thinned(recording, place)[-1] - centroid for place in targets}
+    floor = _frame(axes, places[0], np.vstack([ends - centroid, *aims.values()]))
+    for number, (place, (x, y, z)) in enumerate(zip(places, ends - centroid, strict=True)):
+        axes.plot([x, x], [y, y], [floor, z], color="0.7", linewidth=0.6)
+        axes.plot(x, y, z, "o", color=f"C{number}")
+        if place.craft in aims:
+            axes.plot(*aims[place.craft], "+", color=f"C{number}", markersize=13)
+        if len(places) <= _MOST_NUMBERED:
+            axes.text(x, y, z, f"   {place.craft.removeprefix('craft')}")
+
+
+def _frame(axes: Any, place: Place, points: Array) -> float:
+    """Fit a cube round the points, so that shapes are true. Returns the height of its floor."""
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    half = max(0.55 * np.ptp(points, axis=0).max(), 1e-9 * np.abs(middle).max()) or 1.0
+    for axis, component, centre in zip("xyz", place.entry.components, middle, strict=True):
+        label = f"{component} ({place.entry.signal.unit})"
+        axes.set(**{f"{axis}lim": (centre - half, centre + half), f"{axis}label": label})
+    axes.set_box_aspect((1, 1, 1), zoom=0.88)
+    axes.locator_params(nbins=5)
+    return float(middle[2] - half)
