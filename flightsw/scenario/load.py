@@ -9,7 +9,7 @@ from flightsw.core.catalog import is_user_type
 from flightsw.core.validate import validate
 from flightsw.errors import BadValue, InputError, choose, suggest
 from flightsw.files import read_toml
-from flightsw.scenario.merge import assign, keys_of, merge
+from flightsw.scenario.merge import assign, keys_of, lookup, merge
 from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
 
 _CRAFT_TABLE = re.compile(r"craft\d+")
@@ -28,6 +28,7 @@ class Scenario:
         try:
             self.params = validate(ScenarioParams, self._shared)
             self.craft = self._craft_names()
+            self._graph_shares = self._share_graph()
         except BadValue as error:
             raise self.blame(error) from None
 
@@ -40,8 +41,10 @@ class Scenario:
         if not craft:
             return self.table
         plant = dict(self.table["plant"])
-        entry = plant.pop("craft")[int(craft.removeprefix("craft")) - 1]
-        return merge({**self._shared, "plant": merge(plant, entry)}, self.table.get(craft, {}))
+        place = int(craft.removeprefix("craft")) - 1
+        entry = plant.pop("craft")[place]
+        table = merge({**self._shared, "plant": merge(plant, entry)}, self.table.get(craft, {}))
+        return merge(table, self._graph_shares[place]) if self._graph_shares else table
 
     def craft_params(self, craft: str) -> CraftParams:
         if not craft:
@@ -64,6 +67,19 @@ class Scenario:
         while place and place not in self._origins:
             place = place.rpartition(".")[0]
         return InputError(f"{self._origins.get(place, self._file)}: {BadValue(key, error.problem)}")
+
+    def _share_graph(self) -> list[Table]:
+        if self.params.graph is None:
+            return []
+        if self.craft == [""]:
+            raise BadValue("graph", "joins the craft under [[plant.craft]], and there are none.")
+        for craft in ("", *self.craft):
+            if lookup(self.table, key := f"{craft}.crosslink.hears".lstrip(".")) is not None:
+                raise BadValue(key, "cannot go with [graph], whose links say whom each craft hears.")
+        try:
+            return self.params.graph.shares(len(self.craft))
+        except BadValue as error:
+            raise error.under("graph") from None
 
     def _craft_names(self) -> list[str]:
         entries = self.params.plant.get("craft")

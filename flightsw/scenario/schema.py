@@ -8,6 +8,7 @@ from flightsw.core.declare import Severity
 from flightsw.core.faults import FaultParams
 from flightsw.core.params import Count, Fraction, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
+from flightsw.scenario.graph import GraphParams
 
 SCENARIO_FORMAT = 1
 MAX_STEPS = 10**10
@@ -140,4 +141,5 @@ class ScenarioParams(CraftParams):
     case: Annotated[str, about("The reference case that it covers. A scenario that extends it drops this.")] = ""
     source: Annotated[str, about("Where its published figures come from.")] = ""
     run: Annotated[RunParams, about("Length, rate and seed.")]
+    graph: Annotated[GraphParams | None, about("Weighted links, which set whom each craft hears.")] = None
     expect: Annotated[dict[str, Expectation], about("Metrics and checks by name.")] = {}

@@ -1,0 +1,1 @@
+"""Formations round an asteroid: guidance, consensus and its laws."""

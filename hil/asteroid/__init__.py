@@ -1,0 +1,1 @@
+"""Craft in the turning frame of an asteroid."""
