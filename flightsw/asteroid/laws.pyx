@@ -125,7 +125,7 @@ class NetworkParams(RobustParams):
     order: Annotated[int, Meta(ge=1, le=20), about("Of the Chebyshev polynomials.", fixed=True)] = 2
     learning_rate: Annotated[NonNegative, about("How fast the weights follow the surface, in 1/s2.")] = 0.01
     max_weight_m_s2: Annotated[Positive, about("The bound on each weight.")] = 3.0
-    learn_within_m: Annotated[Positive | None, about("An axis learns only below this error. Always if left out.")] = None
+    learn_within_m: Annotated[Positive | None, about("If given, an axis learns only below this error.")] = None
 
 
 cdef class ConsensusNetwork(ConsensusRobust):
@@ -191,7 +191,8 @@ cdef class ConsensusNetwork(ConsensusRobust):
         cdef double* weights
         for axis in range(3):
             error, weights, learnt = self.error.data[axis], self.weights.data() + axis * terms, 0
-            surface = self.scale * self.rate.data[axis] + self.slope * error + self.terminal_slope * self.terminal(error)
+            surface = self.scale * self.rate.data[axis] + self.slope * error
+            surface += self.terminal_slope * self.terminal(error)
             change = self.learning_step * surface if fabs(error) < self.learn_within else 0
             for term in range(terms):
                 learnt += weights[term] * basis[term]
