@@ -18,7 +18,7 @@ class Signal(msgspec.Struct, frozen=True, omit_defaults=True):
     unit: str = ""
     shape: tuple[str, ...] | str = ()  # component names, a dimension such as "wheels", or () for one number
     meaning: str = ""
-    plot: Literal["", "time", "path", "formation", "table", "descent", "timeline"] = ""  # how it is drawn by default
+    plot: Literal["", "time", "path", "formation", "table", "descent", "timeline", "coverage"] = ""  # how it is drawn
     summary: tuple[str, ...] = ()  # statistics that every run reports
     states: tuple[str, ...] = ()  # names for the values 0, 1, 2 ...
     rest: float = 0.0  # its value while no block writes it

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from flightsw.errors import InputError
 from flightsw.files import replacing
 from groundsw.display import main_signals
-from groundsw.plot import descent, formation, paths, series, table, timeline
+from groundsw.plot import coverage, descent, formation, paths, series, table, timeline
 from groundsw.plot.panel import Panel
 from groundsw.recording import Recording
 
@@ -24,9 +24,10 @@ _KINDS: dict[str, Callable[[Recording, str], list[Panel]]] = {
     "table": table.panels,
     "descent": descent.panels,
     "timeline": timeline.panels,
+    "coverage": coverage.panels,
 }
 _MOST_LEGEND_ENTRIES = 12
-_STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}
+STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}
 
 
 def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
@@ -39,7 +40,7 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
         column = heights.index(min(heights))
         cells.append((slice(heights[column], heights[column] + panel.rows), column))
         heights[column] += panel.rows
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         size = (6.5 * columns + 2 * (columns == 1), max(2.7 * max(heights) + 0.5, 4.8))
         figure = Figure(figsize=size, layout="constrained")
         description = recording.header.scenario.get("description", "")

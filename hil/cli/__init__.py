@@ -10,7 +10,7 @@ import typer
 
 from flightsw.errors import LoopsatError
 from flightsw.version import VERSION
-from hil.cli import bench, boards, circuit, live, recordings, simulate
+from hil.cli import bench, boards, circuit, interferometer, live, recordings, simulate
 
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": live.demo,
@@ -30,6 +30,9 @@ _VERBS: dict[str, Callable[..., None]] = {
     "doctor": bench.doctor,
     "identify": bench.identify,
     "circuit": circuit.circuit,
+    "halo": interferometer.halo,
+    "array": interferometer.array,
+    "plan": interferometer.plan,
     "plot": recordings.plot,
     "export": recordings.export,
     "replay": recordings.replay,
