@@ -1,0 +1,44 @@
+"""The signals and data sheets of an agent's sensors. The models are made from them, and the filters tuned from them."""
+
+from typing import Annotated, Literal
+
+from flightsw.attitude.mekf_params import SampleRate
+from flightsw.core.declare import XYZ, Signal
+from flightsw.core.params import Params, Positive, about
+
+MOST_AGENTS = 12  # the largest Golay array. A message has a fixed length.
+
+SIGHTINGS = Signal(
+    "sensor.sightings",
+    "",
+    tuple(f"{number}_{part}" for number in range(1, MOST_AGENTS + 1) for part in ("range", "elevation", "azimuth")),
+    "Metres and radians to each craft, and in its own place to the mother ship. A range of 0 is not seen.",
+)
+TRUE_SPECIFIC_FORCE = Signal("truth.specific_force", "m/s2", XYZ, "Force over mass in the last cycle, in body axes.")
+FIX = Signal("estimate.fix", "m", XYZ, "Its position a cycle ago, by the cluster fix.")
+FIX_SIGMA = Signal("estimate.fix_sigma", "m", XYZ, "That fix's standard deviation; 0 in a cycle with no fix.")
+FIXED_NEIGHBOURS = Signal(
+    "estimate.fixed_neighbours", "m", "neighbours", "Each neighbour by the cluster fix; 0 if unseen.", each=XYZ
+)
+
+
+class RangeAndAnglesParams(Params):
+    range_noise_m: Annotated[Positive, about("The standard deviation of a range.")]
+    elevation_noise_rad: Annotated[Positive, about("That of the angle out of the x-y plane.")]
+    azimuth_noise_rad: Annotated[Positive, about("That of the angle from y towards x.")]
+    distribution: Annotated[Literal["normal", "uniform"], about("A uniform error ends at 1.73 deviations.")] = "normal"
+
+
+class AccelerometerParams(Params):
+    noise_m_s2: Annotated[Positive, about("The standard deviation of a sample, on each axis.")]
+
+
+class KnownRangeAndAngles(RangeAndAnglesParams):
+    rate_hz: SampleRate = None
+
+
+class KnownAccelerometer(AccelerometerParams):
+    rate_hz: SampleRate = None
+
+
+CAMERA_SHEET = about("The range-and-angles sensor's data sheet.", source="sensors.type=range-and-angles", fixed=True)

@@ -1,0 +1,1 @@
+"""The interferometer's agents: their plant and their sensors."""
