@@ -76,7 +76,9 @@ class GolayAgent(PythonBlock):
         "aim_velocity": signals.TARGET_VELOCITY,
         "aim_acceleration": signals.TARGET_ACCELERATION,
         "activity": Signal("guidance.activity", meaning="What the agent is doing.", states=ACTIVITIES),
-        "point": Signal("guidance.point", meaning="The number of its point in the array; -1 if none.", rest=-1.0),
+        "point": Signal(
+            "guidance.point", meaning="The number of its point in the array; -1 if none.", plot="coverage", rest=-1.0
+        ),
         "array_size": Signal("guidance.array_size", meaning="How many points its array has; 0 if it is in none."),
         "manager": Signal("guidance.manager", meaning="The agent that manages the latest round."),
         "bulletin": BULLETIN,

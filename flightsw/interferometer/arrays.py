@@ -51,4 +51,5 @@ def threefold(count: int) -> Golay:
 def uv_coverage(points: ArrayLike) -> Array:
     """The baseline of every ordered pair, in the points' unit. Divide by the wavelength for spatial frequency."""
     places = np.asarray(points, dtype=float)
-    return (places[:, None] - places)[~np.eye(len(places), dtype=bool)]
+    first, second = np.nonzero(1 - np.eye(len(places)))
+    return places[first] - places[second]

@@ -12,7 +12,7 @@ def hungarian(costs: ArrayLike, *, worst: bool = False) -> list[int]:
     """Each agent's point in the cheapest assignment, or in the dearest."""
     from scipy.optimize import linear_sum_assignment
 
-    return [int(point) for point in linear_sum_assignment(costs, maximize=worst)[1]]
+    return [int(point) for point in linear_sum_assignment(np.asarray(costs, dtype=float), maximize=worst)[1]]
 
 
 def favourite(costs: Row, remaining: Iterable[int]) -> int:

@@ -87,8 +87,11 @@ class Halo:
         steps = 2 * _HALF_ORBIT_STEPS * np.minimum(phase, 1 - phase)
         index = np.minimum(steps.astype(int), _HALF_ORBIT_STEPS - 1)
         since = (steps - index) * self.period / (2 * _HALF_ORBIT_STEPS)
-        states = np.einsum("...k,...kc->...c", since[..., None] ** np.arange(_TAYLOR_ORDER + 1), self._series[index])
-        return np.where((phase > 0.5)[..., None], states * _MIRROR, states)
+        states: Array = np.einsum(
+            "...k,...kc->...c", since[..., None] ** np.arange(_TAYLOR_ORDER + 1), self._series[index]
+        )
+        states[phase > 0.5] *= _MIRROR
+        return states
 
     def holding_delta_v_m_s(self, offset_m: ArrayLike) -> float:
         """What it takes to stay at a fixed offset from the lead for one orbit."""

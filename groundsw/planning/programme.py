@@ -34,7 +34,7 @@ def solve(problem: Problem, time_limit_s: float, *, log: bool = False) -> Soluti
     highest[:, :SETTLING_ORBITS] = lowest[:, :SETTLING_ORBITS]
     result = milp(
         np.tile(np.tile(problem.move.ravel(), orbits), n),  # holding costs the same in every plan
-        integrality=1,
+        integrality=np.ones(lowest.size, dtype=int),
         bounds=Bounds(lowest.ravel(), highest.ravel()),
         constraints=[
             LinearConstraint(kron(eye(n), follows), 0, 0),

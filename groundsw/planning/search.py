@@ -70,7 +70,7 @@ def _trade(problem: Problem, routes: Routes, weight: float, random: np.random.Ge
         return (cost + weight * short * (1 + short / (10 * scale))).sum(axis=0)  # type: ignore[no-any-return]
 
     trades = badness(crossed[:, :, None] + back[:, None, :])
-    trades[np.tri(*trades.shape, dtype=bool)] = np.inf
+    trades[np.tri(*trades.shape, dtype=np.bool)] = np.inf
     begin, end = np.unravel_index(trades.argmin(), trades.shape)
     tolerated = _NOISE * scale * random.exponential() * (weight < _QUIET_WEIGHT)
     if trades[begin, end] < badness(total[:, :, None]).item() + tolerated:

@@ -7,8 +7,10 @@ from dataclasses import replace
 import matplotlib.image
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support.commands import loopsat
 
+import hil
 from flightsw.errors import LoopsatError
 from flightsw.interferometer.arrays import golay
 from flightsw.interferometer.assignment import auction, hungarian
@@ -16,6 +18,7 @@ from groundsw.planning.problem import Problem, published, step_fuel
 from groundsw.planning.programme import solve
 from groundsw.planning.repeated import allocate
 from groundsw.planning.search import search
+from groundsw.plot import coverage
 
 SMALL, LARGE = published(large=False), published(large=True)
 NINE = list(golay(9).numbers)
@@ -148,3 +151,11 @@ def test_what_cannot_be_planned_is_explained(tmp_path):
 def test_the_halo_and_the_array_are_drawn(verb, says, tmp_path):
     assert says in loopsat(verb, "--out", tmp_path / "it.png").stdout
     assert matplotlib.image.imread(tmp_path / "it.png").std() > 0
+
+
+def test_a_recording_shows_the_baselines_of_the_agents_that_hold_points():
+    recording = hil.run("interferometer/mission", {"run.duration_s": 60})
+    axes = Figure().subplots()
+    coverage.panels(recording, "guidance.point")[1].draw(axes)
+    ends = [recording[f"truth.{craft}.position"][-1, [0, 2]] for craft in recording.rows]
+    assert axes.lines[0].get_xydata() == pytest.approx(np.array([a - b for a, b in itertools.permutations(ends, 2)]))
