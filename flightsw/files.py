@@ -15,13 +15,16 @@ from typing import Any
 from flightsw.errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**20
+_USUAL_BYTES = 2**16
 
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16 or the Western Windows code page, with any line ends."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(_USUAL_BYTES)  # a read sets aside all that it is asked for
+            if len(data) == _USUAL_BYTES:
+                data += file.read(MAX_FILE_BYTES)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(data) > MAX_FILE_BYTES:
