@@ -40,7 +40,7 @@ def _draw_shape(recording: Recording, places: list[Place], axes: Any) -> None:
     aims = {place.craft: thinned(recording, place)[-1] - centroid for place in targets}
     floor = _frame(axes, places[0], np.vstack([ends - centroid, *aims.values()]))
     for number, (place, (x, y, z)) in enumerate(zip(places, ends - centroid, strict=True)):
-        axes.plot([x, x], [y, y], [floor, z], color="0.7", linewidth=0.6)
+        axes.plot([x, x], [y, y], [floor, z], color=f"C{number}", linewidth=0.7, alpha=0.6)
         axes.plot(x, y, z, "o", color=f"C{number}")
         if place.craft in aims:
             axes.plot(*aims[place.craft], "+", color=f"C{number}", markersize=13)

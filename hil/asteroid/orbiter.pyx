@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+from msgspec.structs import replace
+
 from libc.math cimport cos, sin, sqrt
 from libcpp.vector cimport vector
 
@@ -76,7 +78,11 @@ cdef class Orbiter(ThrustedBody):
 
     kind = "asteroid-orbit"
     Params = OrbiterParams
-    outputs = {**ThrustedBody.outputs, "consensus_gain": CONSENSUS_GAIN.at("truth")}
+    outputs = {
+        **ThrustedBody.outputs,
+        "position": replace(ThrustedBody.outputs["position"], plot="formation"),
+        "consensus_gain": CONSENSUS_GAIN.at("truth"),
+    }
 
     def configure(self, params):
         ThrustedBody.configure(self, params)
