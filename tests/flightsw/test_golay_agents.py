@@ -64,6 +64,7 @@ def test_the_result_is_that_of_perfect_messages(fly, method, loss, seed, manager
         hungarian(costs) if method in METHODS[:2] else auction(costs, manager - 1, precedence=method == "precedence")
     )
     assert points(recording, range(1, 11)) == expected
+    assert last(recording, "position", range(1, 11)) == golay(10).positions()[expected].tolist()
 
 
 @settings(max_examples=30, phases=[Phase.generate])
@@ -146,3 +147,13 @@ def test_deploy_allocation():
     assert means.tolist() == sorted(means)
     assert means[2] < 1.05 * means[0]
     assert means == pytest.approx([2.681, 2.701, 2.712, 4.562], rel=0.02)
+
+
+def test_an_operator_fails_an_agent_in_a_live_mission(loopsat_up):
+    client = loopsat_up("interferometer/mission", {"craft4.executive.start": []}, speed=20).client
+    client.wait_for("guidance.array_size", 10, craft="craft1", timeout_s=120)
+
+    client.send("start fail", craft="craft7", confirm=True, timeout_s=60)
+
+    client.wait_for("guidance.array_size", 9, craft="craft1", timeout_s=120)
+    assert client.value("guidance.activity", craft="craft7") == "withdrawn"
