@@ -52,4 +52,4 @@ def uv_coverage(points: ArrayLike) -> Array:
     """The baseline of every ordered pair, in the points' unit. Divide by the wavelength for spatial frequency."""
     places = np.asarray(points, dtype=float)
     first, second = np.nonzero(1 - np.eye(len(places)))
-    return places[first] - places[second]
+    return np.asarray(places[first] - places[second])
