@@ -6,7 +6,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport cos, sin, sqrt
-from libc.stdint cimport int64_t
+from libc.string cimport memcmp
 from libcpp.vector cimport vector
 
 from flightsw.core.algebra cimport Mat3, Vec3, as_vec3, dot, load_vec3, norm, outer, rotate, store, unit
@@ -198,6 +198,28 @@ def fix_cluster(sightings, sheet):
     return np.where(np.array(list(cluster.linked))[:, None], positions, np.nan)
 
 
+cdef class FreshSightings(Block):
+    """A noisy sensor that repeats itself is between samples, dropped or stuck. Passing that on would mislead all."""
+
+    cdef public Port measured, fresh
+    cdef vector[double] last
+
+    kind = "fresh-sightings"
+    default = True
+    inputs = {"measured": sensing.SIGHTINGS}
+    outputs = {"fresh": sensing.FRESH_SIGHTINGS}
+
+    def reset(self):
+        self.last.assign(self.measured.size, 0.0)
+
+    cdef void step(self) noexcept nogil:
+        cdef bint changed = memcmp(self.last.data(), self.measured.data, self.measured.size * sizeof(double)) != 0
+        cdef int i
+        for i in range(self.measured.size):
+            self.last[i] = self.measured.data[i]
+            self.fresh.data[i] = changed * self.last[i]
+
+
 class ClusterFixParams(Params):
     camera: Annotated[sensing.KnownRangeAndAngles, sensing.CAMERA_SHEET]
     drift_m_s: Annotated[Positive, about("How fast a pair may move. An old sighting counts for that much less.")] = 0.3
@@ -213,13 +235,12 @@ cdef class ClusterFix(Block):
     cdef public Port own, heard, ages, fix, sigma, others
     cdef Cluster cluster
     cdef vector[int] numbers
-    cdef int64_t sampled_every
     cdef double drift, silence
 
     kind = "cluster-fix"
     default = True
     Params = ClusterFixParams
-    inputs = {"own": sensing.SIGHTINGS, "heard": sensing.SIGHTINGS.of_neighbours(), "ages": NEIGHBOUR_AGE}
+    inputs = {"own": sensing.FRESH_SIGHTINGS, "heard": sensing.FRESH_SIGHTINGS.of_neighbours(), "ages": NEIGHBOUR_AGE}
     previous = ("own", "heard", "ages")
     outputs = {"fix": sensing.FIX, "sigma": sensing.FIX_SIGMA, "others": sensing.FIXED_NEIGHBOURS}
 
@@ -227,9 +248,7 @@ cdef class ClusterFix(Block):
         self.drift, self.silence = params.drift_m_s, params.silence_s
 
     def reset(self):
-        camera = self.params.camera
-        self.cluster, self.numbers = Cluster(self.craft_count, camera), self.neighbours
-        self.sampled_every = max(1, round(self.clock.rate / (camera.rate_hz or self.clock.rate)))
+        self.cluster, self.numbers = Cluster(self.craft_count, self.params.camera), self.neighbours
 
     cdef void take(self, int observer, const double* triples, double age) noexcept nogil:
         cdef int seen
@@ -240,18 +259,16 @@ cdef class ClusterFix(Block):
         cdef size_t slot
         cdef int axis
         self.sigma.set(Vec3())
-        if (self.clock.cycle - 1) % self.sampled_every:
-            return
         self.cluster.sightings.clear()
-        if self.own.valid():
-            self.take(self.craft_number, self.own.data, 0)
+        self.take(self.craft_number, self.own.data, 0)
         for slot in range(self.numbers.size()):
             if self.ages.data[slot] <= self.silence and self.heard.valid():
                 self.take(self.numbers[slot], self.heard.data + 3 * MOST_AGENTS * slot, self.ages.data[slot])
         if not self.cluster.solve():
             return
         for slot in range(self.numbers.size()):
-            store(self.others.data + 3 * slot, self.cluster.place(self.numbers[slot]))
+            if self.cluster.linked[self.numbers[slot]]:
+                store(self.others.data + 3 * slot, self.cluster.place(self.numbers[slot]))
         if self.cluster.linked[self.craft_number]:
             self.fix.set(self.cluster.place(self.craft_number))
             for axis in range(3):

@@ -14,11 +14,12 @@ SIGHTINGS = Signal(
     tuple(f"{number}_{part}" for number in range(1, MOST_AGENTS + 1) for part in ("range", "elevation", "azimuth")),
     "Metres and radians to each craft, and in its own place to the mother ship. A range of 0 is not seen.",
 )
+FRESH_SIGHTINGS = SIGHTINGS.at("estimate")
 TRUE_SPECIFIC_FORCE = Signal("truth.specific_force", "m/s2", XYZ, "Force over mass in the last cycle, in body axes.")
 FIX = Signal("estimate.fix", "m", XYZ, "Its position a cycle ago, by the cluster fix.")
 FIX_SIGMA = Signal("estimate.fix_sigma", "m", XYZ, "That fix's standard deviation; 0 in a cycle with no fix.")
 FIXED_NEIGHBOURS = Signal(
-    "estimate.fixed_neighbours", "m", "neighbours", "Each neighbour by the cluster fix; 0 if unseen.", each=XYZ
+    "estimate.fixed_neighbours", "m", "neighbours", "Each neighbour where last fixed; 0 if never.", each=XYZ
 )
 
 
