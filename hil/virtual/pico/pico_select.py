@@ -9,6 +9,8 @@ POLLOUT = select.POLLOUT
 
 
 class poll:
+    _in_step = False
+
     def __init__(self) -> None:
         self._streams = select.poll()
         self._streams_or_rig = select.poll()
@@ -24,8 +26,12 @@ class poll:
         """A wait may end early, at the rig's next tick."""
         if timeout_ms:
             ready(self._streams_or_rig, -1)
-            BUS.catch_up()
-        return self._poll(0)
+        elif poll._in_step:
+            return self._poll(0)
+        # The host sends the time and then a frame. Bytes count only if they were there before the clock caught up.
+        poll._in_step = ready(self._streams, 0)
+        BUS.catch_up()
+        return self._poll(0) if timeout_ms else ()
 
     def poll(self, timeout_ms: int = -1) -> list:
         return list(self.ipoll(timeout_ms))
