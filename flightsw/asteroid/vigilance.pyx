@@ -34,7 +34,7 @@ cdef struct Record:  # what is known of one neighbour
 
 class NeighbourWatchParams(Params):
     tolerance_m: Annotated[Positive, about("A neighbour this near its place is never suspected.")] = 200.0
-    ratio: Annotated[float, Meta(ge=1), about("Nor is one within this many times the craft's worst recent error.")] = 2.0
+    ratio: Annotated[float, Meta(ge=1), about("Nor is one within this many times the craft's recent error.")] = 2.0
     memory_s: Annotated[Positive, about("The time constant with which that error is forgotten.")] = 600.0
     lost_m: Annotated[Positive, about("While that error is above this, the craft suspects nobody.")] = 10_000.0
     persist_s: Annotated[Positive, about("How long it must run away before it is dropped.")] = 10.0
