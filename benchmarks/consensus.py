@@ -37,7 +37,7 @@ def peak_bytes(count: int) -> int:
 
 with Report("Consensus round Castalia under the network law, at 10 Hz") as report:
     assert not orbit().abort
-    report.add("An orbit of six agents", *medians(partial(seconds, orbit)), "s", most=0.1)
+    report.add("An orbit of six agents", medians(partial(seconds, orbit))[0], "s", most=0.1)
     times = medians(*(partial(seconds, partial(ring, count)) for count in COUNTS))
     costs = {count: (time / count, peak_bytes(count) / count) for count, time in zip(COUNTS, times, strict=True)}
     for count, (time, size) in costs.items():

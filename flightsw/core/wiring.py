@@ -7,7 +7,7 @@ Without an estimator, an estimate is the sensor signal.
 
 import functools
 import graphlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from flightsw.core.block import Block
@@ -38,7 +38,7 @@ class Node:
     def writes(self, name: str) -> bool:
         return any(signal.name == name and self.block.uses(port) for port, signal in self.block.outputs.items())
 
-    def _used(self, ports: dict[str, Signal]) -> dict[str, Signal]:
+    def _used(self, ports: Mapping[str, Signal]) -> dict[str, Signal]:
         if type(self.block).uses is Block.uses:  # as for most blocks, and wiring asks hundreds of times
             return dict(ports)
         return {port: signal for port, signal in ports.items() if self.block.uses(port)}
