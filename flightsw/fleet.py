@@ -1,7 +1,6 @@
 """What joins craft: the signals that one's world reads of the others, and the order that this asks for."""
 
 import graphlib
-import itertools
 from collections.abc import Hashable, Sequence
 
 from flightsw.core.wiring import Node
@@ -50,12 +49,8 @@ def in_order(crafts: Sequence[Craft]) -> list[Node]:
             for writer in craft.wiring.writers_of(name):
                 sorter.add(*((writer, (name, previous)) if previous else ((name, previous), writer)))
     try:
-        order = list(sorter.static_order())
+        return [node for node in sorter.static_order() if isinstance(node, Node)]
     except graphlib.CycleError as error:
         loop = [node.key for node in error.args[1] if isinstance(node, Node)]
         problem = f"is in an algebraic loop across craft ({' -> '.join(loop)}). List one input under `previous`."
         raise BadValue(loop[0], problem) from None
-    # Between barriers the craft are independent. Taking one at a time keeps its data in the processor's cache.
-    owners: dict[Hashable, int] = {node: number for number, craft in enumerate(crafts) for node in craft.nodes}
-    stretches = (stretch for are_nodes, stretch in itertools.groupby(order, owners.__contains__) if are_nodes)
-    return [node for stretch in stretches for node in sorted(stretch, key=owners.__getitem__) if isinstance(node, Node)]
