@@ -58,7 +58,10 @@ def lookup(table: Mapping[str, Any], key: str) -> Any:
     """The value of a dotted key, or None."""
     value: Any = table
     for part in key.split("."):
-        value = value.get(part) if isinstance(value, Mapping) else None
+        if isinstance(value, list) and part.isdecimal() and 1 <= int(part) <= len(value):
+            value = value[int(part) - 1]
+        else:
+            value = value.get(part) if isinstance(value, Mapping) else None
     return value
 
 

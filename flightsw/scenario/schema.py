@@ -8,6 +8,7 @@ from flightsw.core.declare import Severity
 from flightsw.core.faults import FaultParams
 from flightsw.core.params import Count, Fraction, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
+from flightsw.scenario.dispersions import Dispersion
 from flightsw.scenario.graph import GraphParams
 
 SCENARIO_FORMAT = 1
@@ -143,3 +144,4 @@ class ScenarioParams(CraftParams):
     run: Annotated[RunParams, about("Length, rate and seed.")]
     graph: Annotated[GraphParams | None, about("Weighted links, which set whom each craft hears.")] = None
     expect: Annotated[dict[str, Expectation], about("Metrics and checks by name.")] = {}
+    disperse: Annotated[dict[str, Dispersion], about("What a campaign changes from run to run, by name.")] = {}

@@ -1,0 +1,66 @@
+"""The tables under `[disperse]`: what a campaign changes from run to run. A single run ignores them."""
+
+import math
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from flightsw.core.params import Fraction, NonNegative, Params, Positive, about
+from flightsw.errors import BadValue
+
+Key = Annotated[str, about("The scenario key, as --set takes it. The numbers here are in that key's unit.")]
+Numbers = float | list[float]
+Values = Annotated[list[Any], Meta(min_length=1), about("The values that the key takes.")]
+Together = Annotated[bool, about("One draw serves all the items of a list, as for the scale of an inertia.")]
+
+
+class Normal(Params, tag="normal"):
+    key: Key
+    mean: Annotated[Numbers | None, about("The scenario's own value if left out.")] = None
+    sigma: Annotated[NonNegative | list[NonNegative] | None, about("The standard deviation.")] = None
+    relative_sigma: Annotated[NonNegative | None, about("The standard deviation as a share of the mean.")] = None
+    together: Together = False
+
+    def check(self) -> None:
+        if (self.sigma is None) == (self.relative_sigma is None):
+            raise BadValue("sigma", "give either this or relative_sigma.")
+
+
+class Uniform(Params, tag="uniform"):
+    key: Key
+    min: Annotated[Numbers, about("The lowest value.")]
+    max: Annotated[Numbers, about("The highest value.")]
+    together: Together = False
+
+
+class Choice(Params, tag="choice"):
+    key: Key
+    values: Values
+
+
+class Sweep(Params, tag="sweep"):
+    key: Key
+    values: Values
+
+
+class RandomAttitude(Params, tag="attitude"):
+    key: Key
+    within_rad: Annotated[Positive | None, about("Of the scenario's own attitude. Any attitude if left out.")] = None
+
+    def check(self) -> None:
+        if self.within_rad is not None and self.within_rad > math.pi:
+            raise BadValue("within_rad", "is more than half a turn. For degrees, type within_deg.")
+
+
+class RandomFault(Params, tag="fault"):
+    faults: Annotated[list[dict[str, Any]], Meta(min_length=1), about("Fault tables, of which one is drawn.")]
+    start_s: Annotated[tuple[NonNegative, NonNegative], about("The earliest and the latest onset.")]
+    components: Annotated[list[int | str], about("One of these is struck. As the fault says if left out.")] = []
+    probability: Annotated[Fraction, about("The share of runs that have a fault.")] = 1.0
+
+    def check(self) -> None:
+        if self.start_s[0] > self.start_s[1]:
+            raise BadValue("start_s", "must give the earliest onset first.")
+
+
+Dispersion = Normal | Uniform | Choice | Sweep | RandomAttitude | RandomFault
