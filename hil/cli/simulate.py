@@ -1,13 +1,18 @@
 """The verbs that work on scenarios: list, show, run and verify."""
 
+import os
+import signal
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, echo
 
 from flightsw.errors import Aborted, InputError, suggest
 from hil.cli import options
+
+_Verified = tuple[dict[str, Any], float, list[str]]  # a summary, the time it took, and its failures
 
 
 def list_scenarios(
@@ -35,6 +40,16 @@ def show(scenario: options.Scenario, settings: options.Settings = None) -> None:
     Bridge(loaded).close()
     table = {"format": loaded.params.format} | loaded.table
     print(tomlkit.dumps(dict(sorted(table.items(), key=lambda item: isinstance(item[1], dict)))), end="")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor to complete and check them."""
+    import json
+
+    from flightsw.scenario.json_schema import scenario_schema
+    from hil.core.world import PACKAGES
+
+    print(json.dumps(scenario_schema(PACKAGES), indent=1))
 
 
 def run(
@@ -74,23 +89,20 @@ def verify(
     prefix: Annotated[str, Argument(help="Only the scenarios whose names start with this.")] = "",
     json: options.Json = False,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write a JUnit report too.")] = None,
+    workers: Annotated[int | None, Option(min=1, help="How many run at once. One a core if left out.")] = None,
 ) -> None:
     """Run the built-in scenarios and check them."""
     from groundsw.export import check_destination
-    from hil.batch import run_scenario
     from hil.cli import report
-    from hil.library import LIBRARY
 
     if junit:
         check_destination(junit, (".xml",), overwrite=True)
     summaries, cases = [], []
-    for name in _names(prefix):
-        began = time.perf_counter()
-        recording = run_scenario(LIBRARY.load(name))
-        summaries.append(recording.summary())
-        cases.append((name, time.perf_counter() - began, report.failures(recording)))
+    for summary, took_s, failures in _verify_each(_names(prefix), workers):
+        summaries.append(summary)
+        cases.append((summary["scenario"], took_s, failures))
         if not json:
-            echo(f"{report.verdict(recording.passed)}  {name}  {'; '.join(cases[-1][2])}".rstrip())
+            echo(f"{report.verdict(summary['passed'])}  {summary['scenario']}  {'; '.join(failures)}".rstrip())
     failed = sum(not summary["passed"] for summary in summaries)
     if json:
         report.print_json(summaries)
@@ -99,6 +111,33 @@ def verify(
     if junit:
         report.write_junit(junit, cases)
     raise Exit(1 if failed else 0)
+
+
+def _verify_each(names: list[str], workers: int | None) -> Iterator[_Verified]:
+    """In the order given, however many processes share the work."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(workers or cores, len(names))
+    if workers == 1:
+        yield from map(_verify_one, names)
+        return
+    leave_ctrl_c_to_the_parent = (signal.SIGINT, signal.SIG_IGN)
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers, context, signal.signal, leave_ctrl_c_to_the_parent) as pool:
+        yield from pool.map(_verify_one, names)
+
+
+def _verify_one(name: str) -> _Verified:
+    from hil.batch import run_scenario
+    from hil.cli import report
+    from hil.library import LIBRARY
+
+    began = time.perf_counter()
+    recording = run_scenario(LIBRARY.load(name))
+    summary = recording.summary() | {"units": {result.name: result.unit for result in recording.results}}
+    return summary, time.perf_counter() - began, report.failures(recording)
 
 
 def _names(prefix: str) -> list[str]:
