@@ -10,14 +10,16 @@ import typer
 
 from flightsw.errors import LoopsatError
 from flightsw.version import VERSION
-from hil.cli import bench, boards, circuit, interferometer, live, recordings, simulate
+from hil.cli import bench, boards, campaign, circuit, interferometer, live, recordings, simulate
 
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": live.demo,
     "list": simulate.list_scenarios,
     "show": simulate.show,
+    "schema": simulate.schema,
     "run": simulate.run,
     "verify": simulate.verify,
+    "campaign": campaign.campaign,
     "up": live.up,
     "station": live.station,
     "fly": live.fly,

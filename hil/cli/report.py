@@ -1,10 +1,12 @@
 """Results as the terminal, JSON and JUnit show them."""
 
 import contextlib
+import shutil
 import sys
+import tempfile
 import textwrap
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -65,26 +67,36 @@ def print_run(recording: Recording, took_s: float) -> None:
     echo(f"\n{outcome}: {checks if recording.checks else 'it has no checks'}; {extent}")
 
 
+def failure(check: Result) -> str:
+    return f"{check.name} is {' '.join(_row(check)[1:3])}"
+
+
 def failures(recording: Recording) -> list[str]:
-    found = [f"{check.name} is {' '.join(_row(check)[1:3])}" for check in recording.checks if not check.passed]
+    found = [failure(check) for check in recording.checks if not check.passed]
     if recording.passed or bool(recording.abort) == bool(recording.header.scenario["run"].get("expect_abort")):
         return found
     return [recording.abort or "it was expected to abort, and did not", *found]
 
 
-def write_junit(path: Path, cases: Sequence[tuple[str, float, list[str]]]) -> None:
-    """Each case is a name, the time it took, and its failures."""
-    failed = sum(bool(problems) for _, _, problems in cases)
-    suite = ElementTree.Element("testsuite", name="loopsat", tests=str(len(cases)), failures=str(failed))
-    for name, took_s, problems in cases:
-        subject = printable(name.partition("/")[0])
-        case = ElementTree.SubElement(suite, "testcase", classname=subject, name=printable(name), time=f"{took_s:.3f}")
-        if problems:
-            ElementTree.SubElement(case, "failure", message=printable("; ".join(problems)))
-    root = ElementTree.Element("testsuites")
-    root.append(suite)
-    with replacing(path) as scratch:
-        ElementTree.ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
+def write_junit(path: Path, cases: Iterable[tuple[str, float | None, list[str]]]) -> None:
+    """Each case is a name, the time it took if that is known, and its failures. They are written as they come."""
+    tests = failed = 0
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
+        with tempfile.TemporaryFile("w+", encoding="utf-8", dir=path.parent) as body:
+            for name, took_s, problems in cases:
+                tests, failed = tests + 1, failed + bool(problems)
+                subject = printable(name.partition("/")[0])
+                case = ElementTree.Element("testcase", classname=subject, name=printable(name))
+                if took_s is not None:
+                    case.set("time", f"{took_s:.3f}")
+                if problems:
+                    ElementTree.SubElement(case, "failure", message=printable("; ".join(problems)))
+                print(ElementTree.tostring(case, encoding="unicode"), file=body)
+            file.write('<?xml version="1.0" encoding="utf-8"?>\n')
+            file.write(f'<testsuites><testsuite name="loopsat" tests="{tests}" failures="{failed}">\n')
+            body.seek(0)
+            shutil.copyfileobj(body, file)
+        file.write("</testsuite></testsuites>\n")
 
 
 @contextlib.contextmanager

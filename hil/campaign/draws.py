@@ -1,0 +1,136 @@
+"""The values of one run. They depend on the scenario's seed, the run's number and the dispersion's name alone."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from random import Random
+from statistics import NormalDist
+from typing import Any, TypeVar
+
+from flightsw.errors import BadValue
+from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep, Uniform
+from flightsw.scenario.load import Scenario
+from flightsw.scenario.merge import assign, lookup
+from flightsw.scenario.schema import Table
+
+T = TypeVar("T")
+Draws = dict[str, Any]  # by scenario key. None is a fault that does not happen.
+SEED = "run.seed"
+_STANDARD = NormalDist()
+
+
+def key_of(name: str, dispersion: Dispersion) -> str:
+    if isinstance(dispersion, RandomFault):
+        return f"faults.{name}"
+    return ".".join(part for part in re.split(r"[.\[\]]", dispersion.key) if part)
+
+
+def grid_size(scenario: Scenario) -> int:
+    """The number of points that the sweeps span; 0 without any."""
+    sizes = [len(each.values) for each in scenario.params.disperse.values() if isinstance(each, Sweep)]
+    return math.prod(sizes) if sizes else 0
+
+
+def draw(scenario: Scenario, number: int) -> Draws:
+    """Runs count from 1. They go through the grid again and again, with the last sweep the fastest."""
+    seed = scenario.params.run.seed
+    draws: Draws = {SEED: int(Random(f"{seed}/{number}").random() * 2**48)}
+    stride = grid_size(scenario)
+    for name, dispersion in scenario.params.disperse.items():
+        key = key_of(name, dispersion)
+        if isinstance(dispersion, Sweep):
+            stride //= len(dispersion.values)
+            draws[key] = dispersion.values[(number - 1) // stride % len(dispersion.values)]
+            continue
+        # Only random() is used: it is the one method whose sequence Python promises to keep.
+        stream = Random(f"{seed}/{number}/{name}").random
+        try:
+            draws[key] = _drawn(dispersion, lookup(scenario.table, key), stream)
+        except BadValue as error:
+            raise scenario.blame(error.under(f"disperse.{name}")) from None
+    return draws
+
+
+def applied(scenario: Scenario, draws: Mapping[str, Any]) -> Scenario:
+    """The ordinary scenario that these draws make."""
+    table = {key: value for key, value in scenario.table.items() if key != "disperse"}
+    for key in sorted(draws, key=lambda key: not key.endswith(".type")):  # a new type replaces its table
+        if draws[key] is not None:
+            table = assign(table, key, draws[key])
+    return scenario.derive(table)
+
+
+def _drawn(dispersion: Dispersion, nominal: Any, random: Callable[[], float]) -> Any:
+    if isinstance(dispersion, Choice | Sweep):
+        return _pick(dispersion.values, random)
+    if isinstance(dispersion, RandomFault):
+        return _fault(dispersion, random)
+    if isinstance(dispersion, RandomAttitude):
+        return _attitude(dispersion.within_rad, nominal, random)
+    shared = random()
+    quantile = (lambda: shared) if dispersion.together else random
+    if isinstance(dispersion, Uniform):
+        return _itemwise(lambda _, low, high: _between(low, high, quantile()), nominal, dispersion.min, dispersion.max)
+    return _normal(dispersion, nominal, quantile)
+
+
+def _between(low: float, high: float, quantile: float) -> float:
+    if low > high:
+        raise BadValue("min", "is above max.")
+    return low + (high - low) * quantile
+
+
+def _normal(dispersion: Normal, nominal: Any, quantile: Callable[[], float]) -> Any:
+    def one(_: object, mean: Any, sigma: float | None) -> float:
+        if type(mean) not in (int, float):
+            raise BadValue("key", f"the scenario gives {dispersion.key} no number. Check the key, or give a mean.")
+        spread = mean * dispersion.relative_sigma if sigma is None else sigma
+        return float(mean + spread * _STANDARD.inv_cdf(quantile() or 0.5))
+
+    return _itemwise(one, nominal, nominal if dispersion.mean is None else dispersion.mean, dispersion.sigma)
+
+
+def _itemwise(function: Callable[..., float], *arguments: Any) -> Any:
+    """Over lists, nested too, where one number stands for all the items."""
+    lengths = {len(each) for each in arguments if isinstance(each, list)}
+    if not lengths:
+        return function(*arguments)
+    if len(lengths) > 1:
+        raise BadValue("", f"its lists and its key's differ in length: {' and '.join(map(str, sorted(lengths)))}.")
+    return [
+        _itemwise(function, *(each[place] if isinstance(each, list) else each for each in arguments))
+        for place in range(lengths.pop())
+    ]
+
+
+def _pick(values: Sequence[T], random: Callable[[], float]) -> T:
+    return values[int(random() * len(values))]
+
+
+def _fault(dispersion: RandomFault, random: Callable[[], float]) -> Table | None:
+    if random() >= dispersion.probability:
+        return None
+    fault = _pick(dispersion.faults, random) | {"start_s": _between(*dispersion.start_s, random())}
+    return fault | {"components": [_pick(dispersion.components, random)]} if dispersion.components else fault
+
+
+def _attitude(within_rad: float | None, nominal: Any, random: Callable[[], float]) -> list[float]:
+    """Uniform over rotations: the axis is uniform on the sphere, and the angle has the density sin^2(angle / 2)."""
+    most = (within_rad or math.pi) / 2
+    half = most * random()
+    while random() * math.sin(most) ** 2 > math.sin(half) ** 2:
+        half = most * random()
+    height, azimuth = 2 * random() - 1, math.tau * random()
+    radius = math.sin(half) * math.sqrt(1 - height**2)
+    w, x, y, z = math.cos(half), radius * math.cos(azimuth), radius * math.sin(azimuth), math.sin(half) * height
+    if within_rad is None or nominal is None:
+        return [w, x, y, z]
+    if not isinstance(nominal, list) or len(nominal) != 4 or any(type(each) not in (int, float) for each in nominal):
+        raise BadValue("key", "must name a quaternion.")
+    a, b, c, d = nominal
+    return [
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y - b * z + c * w + d * x,
+        a * z + b * y - c * x + d * w,
+    ]

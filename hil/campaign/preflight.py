@@ -1,0 +1,78 @@
+"""Refusing, before the first run, a dispersion that would not do what it says."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from flightsw.core.validate import stem
+from flightsw.errors import BadValue, InputError
+from flightsw.scenario.dispersions import Choice, Dispersion, RandomFault, Sweep
+from flightsw.scenario.load import Scenario
+from hil.batch import check_expectations
+from hil.bridge import Bridge
+from hil.campaign.draws import applied, draw, key_of
+
+_TRIES = 8  # a tail of a distribution may be out of bounds, which fails that run alone
+_MOST_VALUES_TRIED = 64
+_NOT_FLOWN = ("disperse", "description", "case", "source", "format", "board", "expect")
+
+
+def check(scenario: Scenario) -> None:
+    _assemble(scenario)
+    samples = [draw(scenario, number) for number in range(1, _TRIES + 1)]
+    taken: dict[str, str] = {}
+    for name, dispersion in scenario.params.disperse.items():
+        key = key_of(name, dispersion)
+        try:
+            _check_key(key, scenario.table["disperse"][name], taken)
+            for candidates in _candidates(dispersion, [sample[key] for sample in samples]):
+                _check_any_applies(scenario, key, candidates)
+        except BadValue as error:
+            raise scenario.blame(error.under(f"disperse.{name}")) from None
+        taken[".".join(map(stem, key.split("."))) + "."] = name
+
+
+def _check_key(key: str, table: dict[str, Any], taken: dict[str, str]) -> None:
+    if key.partition(".")[0] in _NOT_FLOWN:
+        raise BadValue("key", f"{key} has no effect on how a simulation flies.")
+    path = ".".join(map(stem, key.split("."))) + "."
+    for other, name in taken.items():
+        if other.startswith(path) or path.startswith(other):
+            raise BadValue("", f"sets {key}, which disperse.{name} sets too. Keep one.")
+    for typed in table:
+        if "_deg" in key and "_deg" in typed:
+            raise BadValue(typed, f"{key} is in degrees already. Type {stem(typed)}.")
+
+
+def _candidates(dispersion: Dispersion, drawn: list[Any]) -> Iterator[list[Any]]:
+    """Groups of values, in each of which one must be accepted. What is listed by hand is tried one by one."""
+    if isinstance(dispersion, Choice | Sweep):
+        yield from ([value] for value in dispersion.values[:_MOST_VALUES_TRIED])
+    elif isinstance(dispersion, RandomFault):
+        struck = [{"components": [each]} for each in dispersion.components] or [{}]
+        for fault in dispersion.faults:
+            yield from ([fault | {"start_s": dispersion.start_s[1]} | each] for each in struck)
+    else:
+        yield drawn
+
+
+def _check_any_applies(scenario: Scenario, key: str, values: list[Any]) -> None:
+    scenario = Scenario(scenario.name, scenario.table)  # whose errors all start with this name
+    nominal, problem = applied(scenario, {}), ""
+    for value in values:
+        try:
+            changed = applied(scenario, {key: value})
+            _assemble(changed)
+        except InputError as error:
+            problem = str(error).removeprefix(f"{scenario.name}: ")
+            continue
+        if changed.table != nominal.table and all(
+            changed.craft_table(craft) == nominal.craft_table(craft) for craft in scenario.craft
+        ):
+            raise BadValue("key", f"every craft has its own value in place of {key}. Disperse those.")
+        return
+    raise BadValue("", f"cannot set {key}: {problem}")
+
+
+def _assemble(scenario: Scenario) -> None:
+    with Bridge(scenario) as bridge:
+        check_expectations(scenario, bridge.stack.header(), may_lack_plant=False)

@@ -1,0 +1,76 @@
+"""The finished runs of a campaign, in one SQLite file. A batch is saved whole or not at all."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from flightsw.errors import InputError
+from hil.campaign.outcome import Outcome
+from hil.campaign.parcel import Parcel
+
+FILE = "campaign.sqlite"
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"LSMC")
+_OUTCOME = msgspec.msgpack.Decoder(Outcome)
+
+
+class Store:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def add(self, batch: list[tuple[int, bytes]]) -> None:
+        with self._database:
+            self._database.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?)", batch)
+
+    def count(self, runs: int) -> int:
+        return int(self._database.execute("SELECT count(*) FROM runs WHERE number <= ?", (runs,)).fetchone()[0])
+
+    def missing(self, runs: int) -> Iterator[int]:
+        for number in range(1, runs + 1):
+            if not self._database.execute("SELECT 1 FROM runs WHERE number = ?", (number,)).fetchone():
+                yield number
+
+    def outcomes(self, runs: int) -> Iterator[Outcome]:
+        rows = self._database.execute("SELECT outcome FROM runs WHERE number <= ? ORDER BY number", (runs,))
+        return (_OUTCOME.decode(row[0]) for row in rows)
+
+
+@contextlib.contextmanager
+def opened(folder: Path, parcel: Parcel) -> Iterator[Store]:
+    """A new store, or the one that this same campaign left in the folder."""
+    path = folder / FILE
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}.") from None
+    try:
+        with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
+            _prepare(database, path, parcel)
+            yield Store(database)
+    except (sqlite3.Error, msgspec.DecodeError) as error:
+        raise InputError(f"{path}: {error}.") from None
+
+
+def _prepare(database: sqlite3.Connection, path: Path, parcel: Parcel) -> None:
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+            database.execute(f"PRAGMA application_id = {_APPLICATION}")
+            database.execute(f"PRAGMA user_version = {FORMAT}")
+            database.execute("CREATE TABLE campaign (name TEXT, version TEXT, fingerprint TEXT, scenario TEXT)")
+            database.execute("CREATE TABLE runs (number INTEGER PRIMARY KEY, outcome BLOB NOT NULL)")
+            row = (parcel.name, parcel.version, parcel.fingerprint(), msgspec.json.encode(parcel.table).decode())
+            database.execute("INSERT INTO campaign VALUES (?, ?, ?, ?)", row)
+    if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+        raise InputError(f"{path}: is not a campaign. Choose another folder.")
+    if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+        raise InputError(f"{path}: has format {version}, and this loopsat reads format {FORMAT}. Upgrade loopsat.")
+    name, version, fingerprint = database.execute("SELECT name, version, fingerprint FROM campaign").fetchone()
+    if fingerprint != parcel.fingerprint():
+        cause = "its scenario, --set or a law's file differs" if version == parcel.version else f"loopsat {version}"
+        raise InputError(f"{path.parent}: holds another campaign, of {name} ({cause}). Choose another folder.")
+    database.execute("PRAGMA journal_mode = WAL")
+    database.execute("PRAGMA synchronous = NORMAL")  # what is committed outlives the process

@@ -1,0 +1,128 @@
+"""The stored runs as columns for the report, and as a CSV table."""
+
+import csv
+import math
+from array import array
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flightsw.files import format_value, replacing
+from flightsw.scenario.dispersions import Choice, RandomFault, Sweep
+from flightsw.scenario.load import Scenario
+from groundsw.campaign_report import Envelope, Metric, Results
+from groundsw.checks import Result
+from groundsw.recording import Array
+from hil.campaign.draws import SEED, key_of
+from hil.campaign.outcome import Outcome, bin_starts_s
+
+
+def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Results:
+    """Packed, so that a run costs 8 bytes a value. The outcomes are those of runs 1 to N, in order."""
+    passed, aborts = bytearray(), []
+    drawn = _Drawn(scenario)
+    metrics: dict[str, tuple[Result, array[float]]] = {}
+    bounds: dict[str, tuple[str, Array, Array]] = {}
+    for outcome in outcomes:
+        values = {result.name: result.value for result in outcome.results}
+        for result in outcome.results:
+            if result.name not in metrics:
+                metrics[result.name] = result, array("d", [math.nan]) * len(passed)
+        for name, (_, column) in metrics.items():
+            column.append(values.get(name, math.nan))
+        for name, trace in outcome.traces.items():
+            low, high = trace.array()
+            _, lowest, highest = bounds.get(name, ("", low, high))
+            bounds[name] = trace.unit, np.fmin(low, lowest), np.fmax(high, highest)
+        drawn.add(outcome)
+        passed.append(outcome.passed)
+        aborts.append(outcome.abort)
+    time_s, dispersions = bin_starts_s(scenario), scenario.params.disperse.values()
+    return Results(
+        scenario=scenario.name,
+        numbers=np.arange(1, len(passed) + 1),
+        passed=np.array(passed, dtype=bool),
+        aborts=aborts,
+        repeat=repeat,
+        drawn=drawn.columns(),
+        metrics={name: Metric(np.array(each), it.unit, it.min, it.max) for name, (it, each) in metrics.items()},
+        envelopes={
+            name: Envelope(time_s[seen], low[seen], high[seen], unit=unit)
+            for name, (unit, low, high) in bounds.items()
+            if (seen := np.isfinite(low)).any()
+        },
+        description=scenario.params.description,
+        seed=scenario.params.run.seed,
+        sampled=not dispersions or not all(isinstance(each, Sweep) for each in dispersions),
+    )
+
+
+class _Drawn:
+    """Numbers go in packed arrays. A choice is kept once, however many runs drew it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._dispersions = {key_of(name, each): each for name, each in scenario.params.disperse.items()}
+        self._columns: dict[str, Any] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._choices: dict[str, Any] = {}
+
+    def add(self, outcome: Outcome) -> None:
+        for key, dispersion in self._dispersions.items():
+            value = outcome.draws[key]
+            if isinstance(dispersion, RandomFault):
+                fault = dict(value or {})
+                self._number(f"{key}.start_s", fault.pop("start_s", math.inf))
+                if dispersion.components:
+                    self._choice(f"{key}.components", str(fault.pop("components", ["none"])[0]))
+                self._choice(key, " ".join(map(str, fault.values())) or "none")
+            elif isinstance(dispersion, Choice | Sweep):
+                self._choice(key, value)
+            else:
+                self._number(key, value)
+
+    def columns(self) -> dict[str, Any]:
+        return {
+            key: np.array(column).reshape(-1, *self._shapes[key]) if key in self._shapes else column
+            for key, column in self._columns.items()
+        }
+
+    def _number(self, key: str, value: Any) -> None:
+        values = np.asarray(value, dtype=float)
+        self._shapes[key] = values.shape
+        self._columns.setdefault(key, array("d")).frombytes(values.tobytes())
+
+    def _choice(self, key: str, value: Any) -> None:
+        self._columns.setdefault(key, []).append(self._choices.setdefault(repr(value), value))
+
+
+def write_csv(path: Path, scenario: Scenario, metrics: list[str], outcomes: Iterable[Outcome]) -> None:
+    """One row a run. Each drawn column is named, and written, as --set takes it."""
+    dispersions = {key_of(name, each): each for name, each in scenario.params.disperse.items()}
+    whole = {key for key, each in dispersions.items() if isinstance(each, Choice | Sweep | RandomFault)} | {SEED}
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for outcome in outcomes:
+            drawn: dict[str, Any] = {}
+            for key, value in outcome.draws.items():
+                drawn.update([(key, _cell(value))] if key in whole else _items(key, value))
+            if outcome.number == 1:
+                writer.writerow(map(_cell, ["run", "passed", "abort", *drawn, *metrics]))
+            values = {result.name: result.value for result in outcome.results}
+            verdict = [outcome.number, _cell(outcome.passed), _cell(outcome.abort)]
+            writer.writerow([*verdict, *drawn.values(), *map(values.get, metrics)])
+
+
+def _items(key: str, value: Any) -> Iterator[tuple[str, float]]:
+    if isinstance(value, list):
+        for place, item in enumerate(value, 1):
+            yield from _items(f"{key}.{place}", item)
+    else:
+        yield key, value
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
+        return f"'{value}" if value.startswith(tuple("=+-@\t\r")) else value
+    return "" if value is None else format_value(value)

@@ -1,0 +1,202 @@
+"""The verb that runs a scenario many times."""
+
+import shlex
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option, echo
+
+from flightsw.errors import Aborted, InputError
+from hil.cli import options
+
+if TYPE_CHECKING:
+    from flightsw.scenario.load import Scenario
+    from hil.campaign.outcome import Outcome
+    from hil.campaign.store import Store
+
+MAX_RUNS = 10_000_000
+_OUTPUTS = ("runs.csv", "junit.xml", "summary.json", "report.html")
+_MOST_NAMED = 3
+
+
+def campaign(
+    scenario: options.Scenario,
+    runs: Annotated[
+        int | None, Option(min=1, max=MAX_RUNS, metavar="N", help="How many. For a sweep, its grid if left out.")
+    ] = None,
+    workers: Annotated[int | None, Option(min=1, max=1024, metavar="N", help="One a core if left out.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the runs, tables and report here, or resume from here.")
+    ] = None,
+    only: Annotated[
+        int | None, Option(min=1, metavar="RUN", help="Repeat this run alone, and save its recording as run-RUN.db.")
+    ] = None,
+    settings: options.Settings = None,
+    json: options.Json = False,
+) -> None:
+    """Run a scenario many times, with the dispersions and sweeps that it declares."""
+    from hil.campaign import draws, preflight
+    from hil.library import LIBRARY
+
+    if workers and scheduler is not None:
+        raise InputError("--workers is for this machine; with --scheduler, the cluster's own workers are used.")
+    loaded = LIBRARY.load(scenario, options.overrides(settings))
+    preflight.check(loaded)
+    if out and only is None:
+        _check_folder(out)
+    if only:
+        _repeat(loaded, only, out, json)
+    grid = draws.grid_size(loaded)
+    runs = runs or grid
+    if not runs:
+        raise InputError("say how many runs, as in --runs 1000.")
+    if runs > MAX_RUNS:
+        raise InputError(f"the sweeps span {grid:,} points, and the limit is {MAX_RUNS:,} runs. List fewer values.")
+    if runs < grid:
+        echo(f"These runs cover only {runs:,} of the grid's {grid:,} points.", err=True)
+    if not loaded.params.disperse:
+        echo("The scenario has no [disperse] table, so its runs differ in their noise alone.", err=True)
+    words = ["loopsat", "campaign", scenario, *(word for each in settings or () for word in ("--set", each))]
+    summary = _conduct(loaded, runs, workers, scheduler, out, f"{shlex.join(words)} --only {{run}}", json)
+    raise Exit(0 if summary["passed"] == runs else 1)
+
+
+def _check_folder(out: Path) -> None:
+    from hil.campaign.store import FILE
+
+    for name in () if (out / FILE).exists() else _OUTPUTS:
+        if (out / name).exists():
+            raise InputError(f"{out / name}: exists already, and no campaign wrote it. Choose another folder.")
+
+
+def _conduct(
+    scenario: "Scenario",
+    runs: int,
+    workers: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    repeat: str,
+    json: bool,
+) -> dict[str, Any]:
+    import msgspec
+
+    from flightsw.files import replacing
+    from groundsw.campaign_report import summarise, write_report
+    from hil.campaign import store, tables
+    from hil.campaign.parcel import Parcel
+    from hil.cli import report
+
+    began, keep = time.perf_counter(), bool(out)
+    folder = out or Path(tempfile.mkdtemp(prefix="loopsat-campaign-"))
+    try:
+        with store.opened(folder, Parcel.of(scenario)) as stored:
+            try:
+                _fly_missing(scenario, stored, runs, workers, scheduler)
+            except (KeyboardInterrupt, Aborted) as error:
+                keep = True
+                kept = f"{stored.count(runs):,} of {runs:,} runs are kept"
+                resume = f"To resume, repeat the command with --out {shlex.quote(str(folder))}"
+                raise Aborted(f"{str(error) or 'interrupted.'} {kept}. {resume}") from None
+            results = tables.gather(scenario, stored.outcomes(runs), repeat)
+            summary = summarise(results)
+            if out:
+                table, junit, figures, page = (out / name for name in _OUTPUTS)
+                tables.write_csv(table, scenario, list(results.metrics), stored.outcomes(runs))
+                report.write_junit(junit, _cases(scenario, stored.outcomes(runs)))
+                with replacing(figures) as scratch:
+                    scratch.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+                write_report(results, page)
+    finally:
+        if not keep:
+            shutil.rmtree(folder)
+    if json:
+        report.print_json(summary)
+    else:
+        _print(scenario, summary, time.perf_counter() - began)
+        echo(f"Report: {out / _OUTPUTS[-1]}" if out else "Add --out DIR for the table of runs and the report.")
+    return summary
+
+
+def _fly_missing(scenario: "Scenario", stored: "Store", runs: int, workers: int | None, scheduler: str | None) -> None:
+    from hil.campaign import engines
+    from hil.cli import report
+
+    done = stored.count(runs)
+    if done:
+        echo(f"Resuming: {done:,} of {runs:,} runs are done already.", err=True)
+    if done == runs:
+        return
+    workers = min(workers or engines.cores(), runs - done)
+    place = engines.local(scenario, workers) if scheduler is None else engines.cluster(scenario, scheduler)
+    with place as engine, report.progress(scenario.name) as progress:
+        for batch in engines.flown(engine, stored.missing(runs)):
+            stored.add(batch)
+            done += len(batch)
+            progress(done / runs)
+
+
+def _repeat(scenario: "Scenario", number: int, out: Path | None, json: bool) -> None:
+    from flightsw.files import unused_path
+    from groundsw import export
+    from hil.batch import run_scenario
+    from hil.campaign import draws, store
+    from hil.campaign.parcel import Parcel
+    from hil.cli import report
+
+    if out:
+        with store.opened(out, Parcel.of(scenario)):  # which refuses a scenario that has changed since
+            pass
+    drawn, began = draws.draw(scenario, number), time.perf_counter()
+    with report.progress(scenario.name) as progress:
+        recording = run_scenario(draws.applied(scenario, drawn), progress=progress)
+    took_s, path = time.perf_counter() - began, unused_path((out or Path()) / f"run-{number}.db")
+    export.save(recording, path)
+    if json:
+        report.print_json(recording.summary() | {"run": number, "drawn": drawn, "recording": str(path)})
+    else:
+        report.print_run(recording, took_s)
+        echo(f"Saved to {path}")
+    if recording.abort and not recording.passed:
+        raise Aborted(recording.abort)
+    raise Exit(0 if recording.passed else 1)
+
+
+def _cases(scenario: "Scenario", outcomes: Iterator["Outcome"]) -> Iterator[tuple[str, None, list[str]]]:
+    from hil.cli import report
+
+    for outcome in outcomes:
+        problems = [outcome.abort] if outcome.abort else []
+        problems += [report.failure(result) for result in outcome.results if not result.passed]
+        problems = [] if outcome.passed else problems or ["it was expected to abort, and did not"]
+        yield f"{scenario.name} run {outcome.number}", None, problems
+
+
+def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None:
+    from groundsw.display import accepted_range, printable, quantity
+    from hil.cli import report
+
+    echo(printable(f"{scenario.name}: {scenario.params.description}".rstrip(": ")) + "\n")
+    rows = [["", "5%", "median", "95%", "accepted", "failed"]]
+    for name, metric in summary["metrics"].items():
+        low, high = metric["accepted"]
+        accepted = accepted_range(low, high, metric["unit"])
+        spread = [quantity(metric[level], metric["unit"]) for level in ("p5", "p50", "p95")]
+        rows.append([printable(name), *spread, accepted, accepted and f"{metric['failed']:,}"])
+    report.print_table(rows, indent="  ")
+    if drivers := [driver["input"] for driver in summary["drivers"][:_MOST_NAMED]]:
+        echo(f"\nFailure goes with: {printable(', '.join(drivers))}")
+    if worst := [run for run in summary["worst"] if not run["passed"]][:_MOST_NAMED]:
+        echo("\nThe worst runs:")
+        for run in worst:
+            echo(printable(f"  {run['command']}" + (f"  # {run['abort']}" if run["abort"] else "")))
+    rate = f"{summary['pass_rate']:.1%}"
+    if interval := summary["pass_rate_interval"]:
+        rate += f"; {interval[0]:.1%} to {interval[1]:.1%} with {summary['confidence']:.0%} confidence"
+    aborted = f", {summary['aborted']:,} aborted" if summary["aborted"] else ""
+    verdict = report.verdict(not summary["failed"])
+    echo(f"\n{verdict}: {summary['passed']:,} of {summary['runs']:,} runs passed ({rate}){aborted}, in {took_s:.3g} s")
