@@ -2,20 +2,19 @@
 
 import math
 
-cimport cython
 from libc.math cimport M_PI, cos, fabs, sin, sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memcmp, memcpy
 
 from flightsw.attitude.estimation cimport (
     Transition, across, deviations, diagonal, scaled, times_transposed, transition, triad,
 )
+from flightsw.attitude.feed cimport INCONSISTENT, Feed, least_variance
 from flightsw.core.algebra cimport (
     Mat3, Quat, Vec3, angle, as_quat, as_vec3, conjugate, cross, dot, inverse, norm, outer, rotate, shortest,
     transpose, unit, unrotate,
 )
 from flightsw.core.block cimport Block, Port
 
+from flightsw.attitude.feed import SENSOR_NAMES
 from flightsw.attitude.mekf_params import MekfParams
 from flightsw.attitude.params import IDENTITY
 from flightsw.attitude.signals import ATTITUDE, FIELD_REFERENCE, RATE, SUN_REFERENCE, TRUE_FIELD, TRUE_SUN
@@ -23,21 +22,12 @@ from flightsw.core.declare import XYZ, Event, Signal
 from flightsw.core.params import each
 
 cdef double LEAST_SINE = 0.1  # two vectors that are nearer to parallel give no attitude
-cdef double LEAST_VARIANCE = 1e-16  # rad2: a perfect sensor would make the covariance singular
 cdef double UNKNOWN_RATE = 0.1  # rad/s
-cdef int FROZEN_SAMPLES = 10
-cdef int REFUSED_SAMPLES = 3
 cdef double BRIDGED_S = 0.5  # a gap in the gyro that its last reading can fill
 
-cdef enum:  # in the order of `events`
-    RECOVERED
-    STALE
-    FROZEN
-    INCONSISTENT
-    STARTED
+cdef enum:  # in the order of `events`, after those of a feed
+    STARTED = 4
     RESTARTED
-
-SENSOR_NAMES = ("gyro", "star tracker", "sun sensor", "magnetometer")
 
 
 cdef list as_rows(Mat3 m):
@@ -57,91 +47,6 @@ def two_vector_attitude(body, reference):
         raise ValueError("vectors that are zero or parallel fix no attitude.")
     cdef Quat q = shortest(triad(a, b, c, d))
     return q.w, q.v.x, q.v.y, q.v.z
-
-
-@cython.final
-cdef class Feed:
-    """One sensor as the filter sees it: hands over each sample once, and keeps track of its health."""
-
-    cdef Port port
-    cdef int number, state, repeats, refusals, acceptances
-    cdef int64_t every, due
-    cdef double period, white, systematic  # the two are variances
-    cdef double heard_at, accepted_at, refused_since
-    cdef double[4] last
-    cdef int[3] axis_repeats
-    cdef bint fitted, restless, separate_axes, fresh
-    cdef Vec3 seen, expected  # a vector's latest sample, turned with the body since, and its reference
-
-    def __init__(self, int number, Port port, sheet, double rate_hz):
-        self.number, self.port, self.fitted = number, port, sheet is not None
-        self.every = max(1, round(min(rate_hz / sheet.rate_hz, 1e12))) if sheet and sheet.rate_hz else 1
-        self.period, self.separate_axes = self.every / rate_hz, SENSOR_NAMES[number] in ("gyro", "magnetometer")
-
-    def tune(self, double noise, double resolution, bias):
-        self.white = noise * noise + resolution * resolution / 12
-        self.systematic = sum([part * part for part in bias]) / 3
-        self.restless = noise > 0 and noise >= resolution  # otherwise a healthy one may repeat itself
-
-    cdef void poll(self, Block owner, double stale_s) noexcept nogil:
-        self.fresh = False
-        if not self.fitted or owner.clock.cycle < self.due:
-            return
-        cdef double now = owner.now()
-        self.due = (owner.clock.cycle // self.every + 1) * self.every  # a sample that comes late would be out of date
-        if not self.port.valid():
-            if now - self.heard_at > self.period + stale_s:
-                self.refusals = 0
-                self.become(owner, STALE)
-            return
-        self.heard_at = now
-        if self.restless and self.is_frozen():
-            self.refusals = 0
-            self.become(owner, FROZEN)
-        else:
-            self.fresh = self.repeats == 0
-
-    cdef bint is_frozen(self) noexcept nogil:
-        cdef size_t size = self.port.size * sizeof(double)
-        cdef int axis, longest = 0
-        self.repeats = min(self.repeats + 1, FROZEN_SAMPLES) if memcmp(self.last, self.port.data, size) == 0 else 0
-        for axis in range(3 if self.separate_axes else 0):
-            if self.last[axis] != self.port.data[axis]:
-                self.axis_repeats[axis] = 0
-            elif self.axis_repeats[axis] < 2 * FROZEN_SAMPLES:  # one axis repeats by chance more often than all do
-                self.axis_repeats[axis] += 1
-            longest = max(longest, self.axis_repeats[axis])
-        memcpy(self.last, self.port.data, size)
-        return self.repeats == FROZEN_SAMPLES or longest == 2 * FROZEN_SAMPLES
-
-    cdef bint judge(self, Block owner, bint plausible) noexcept nogil:
-        if plausible:
-            self.refusals, self.accepted_at = 0, owner.now()
-            self.acceptances = min(self.acceptances + 1, FROZEN_SAMPLES)
-            if self.state != INCONSISTENT or self.acceptances == FROZEN_SAMPLES:
-                self.become(owner, RECOVERED)
-            return True
-        if self.refusals == 0:
-            self.refused_since = owner.now()
-        self.refusals, self.acceptances = min(self.refusals + 1, REFUSED_SAMPLES), 0
-        if self.refusals == REFUSED_SAMPLES:
-            self.become(owner, INCONSISTENT)
-        return False
-
-    cdef inline void become(self, Block owner, int state) noexcept nogil:
-        if state != self.state:
-            self.state = state
-            owner.emit(state, self.number)
-
-    cdef inline double refused_for(self, double now) noexcept nogil:
-        return now - self.refused_since if self.refusals == REFUSED_SAMPLES else 0
-
-    cdef inline bint has_direction(self) noexcept nogil:
-        return self.fitted and self.state != STALE and self.state != FROZEN and norm(self.seen) > 0
-
-    cdef inline double spread(self) noexcept nogil:
-        """The variance of a vector's direction, about each axis across it."""
-        return (self.white + self.systematic) / dot(self.expected, self.expected) + LEAST_VARIANCE
 
 
 cdef class Mekf(Block):
@@ -216,12 +121,12 @@ cdef class Mekf(Block):
     def tune(self, params):
         if sheet := params.gyro:
             self.gyro.tune(sheet.noise_rad_s / sqrt(self.gyro.period), sheet.resolution_rad_s, ())
-            self.white = self.gyro.white * max(self.gyro.period, self.dt) + LEAST_VARIANCE
+            self.white = self.gyro.white * max(self.gyro.period, self.dt) + least_variance()
         if sheet := params.star_tracker:
             self.stars.tune(sheet.noise_rad, sheet.resolution_rad, ())  # its axes define the body's
-            self.stars.white += LEAST_VARIANCE
+            self.stars.white += least_variance()
             roll = sheet.noise_rad if sheet.roll_noise_rad is None else sheet.roll_noise_rad
-            self.roll_variance = roll**2 + sheet.resolution_rad**2 / 12 + LEAST_VARIANCE
+            self.roll_variance = roll**2 + sheet.resolution_rad**2 / 12 + least_variance()
             self.boresight = unit(as_vec3(sheet.boresight))
         if sheet := params.sun_sensor:
             self.sun.tune(sheet.noise_rad, sheet.resolution_rad, sheet.bias_rad)

@@ -1,0 +1,38 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from flightsw.core.algebra cimport Vec3
+from flightsw.core.block cimport Block, Port
+
+
+cdef enum:  # a feed's states, which are its owner's first events
+    RECOVERED
+    STALE
+    FROZEN
+    INCONSISTENT
+
+
+cdef inline double least_variance() noexcept nogil:
+    """In rad2: a perfect sensor would make the covariance singular."""
+    return 1e-16
+
+
+@cython.final
+cdef class Feed:
+    cdef Port port
+    cdef int number, state, repeats, refusals, acceptances
+    cdef int64_t every, due
+    cdef double period, white, systematic  # the two are variances
+    cdef double heard_at, accepted_at, refused_since
+    cdef double[4] last
+    cdef int[3] axis_repeats
+    cdef bint fitted, restless, separate_axes, fresh
+    cdef Vec3 seen, expected  # a vector's latest sample, turned with the body since, and its reference
+
+    cdef void poll(self, Block owner, double stale_s) noexcept nogil
+    cdef bint is_frozen(self) noexcept nogil
+    cdef bint judge(self, Block owner, bint plausible) noexcept nogil
+    cdef void become(self, Block owner, int state) noexcept nogil
+    cdef double refused_for(self, double now) noexcept nogil
+    cdef bint has_direction(self) noexcept nogil
+    cdef double spread(self) noexcept nogil
