@@ -10,7 +10,7 @@ from flightsw.interferometer.arrays import golay
 from flightsw.interferometer.assignment import hungarian
 from flightsw.interferometer.costs import move_costs
 
-CUT_OFF, PRINTED = "interferometer/dispersal:noisy-fix", "interferometer/printed-field"
+CUT_OFF, PUBLISHED = "interferometer/dispersal:noisy-fix", "interferometer/published-field"
 PERIODS_S = (0.2, 0.8, 1.5, 1.9, 2.1)
 
 
@@ -66,9 +66,9 @@ def summarise(title: str, scenario: str, seeds: int) -> list[Outcome]:
 
 
 def main() -> int:
-    cut_off, printed = summarise("Cut-off field", CUT_OFF, 40), summarise("Published field", PRINTED, 20)
+    cut_off, printed = summarise("Cut-off field", CUT_OFF, 40), summarise("Published field", PUBLISHED, 20)
     for period_s in PERIODS_S:
-        print(f"Sampled every {period_s} s: holds with {1e3 * fly(PRINTED, 0, period_s).holding_force_n:.1f} mN")
+        print(f"Sampled every {period_s} s: holds with {1e3 * fly(PUBLISHED, 0, period_s).holding_force_n:.1f} mN")
     apart = np.mean([each.least_separation_m >= 0.29 for each in cut_off]) >= 0.95
     formed = all(each.formed_s <= 550 for each in cut_off)
     return int(not (apart and formed and all(each.final_error_m < 0.005 for each in cut_off + printed)))

@@ -104,7 +104,7 @@ cdef class UnderactuatedRelay(Relay):
 class HeadingHoldParams(Params):
     inertia_kg_m2: KnownInertia
     heading_rad: Annotated[float, about("The heading to hold, at time zero.")] = 0.0
-    spin_rad_s: Annotated[float, about("How fast that heading turns.")] = 0.0
+    yaw_rate_rad_s: Annotated[float, about("How fast that heading turns.")] = 0.0
     frequency_rad_s: Annotated[Positive, about("The natural frequency of the critically damped loop.")] = 0.6
 
 
@@ -123,10 +123,10 @@ cdef class HeadingHold(Block):
 
     def configure(self, params):
         self.inertia, self.frequency = params.inertia_kg_m2, params.frequency_rad_s
-        self.heading, self.spin = params.heading_rad, params.spin_rad_s
+        self.heading, self.spin = params.heading_rad, params.yaw_rate_rad_s
 
     def face(self, heading_deg):
-        return {"heading_deg": heading_deg, "spin_rad_s": 0.0}
+        return {"heading_deg": heading_deg, "yaw_rate_rad_s": 0.0}
 
     cdef void step(self) noexcept nogil:
         cdef double error = remainder(self.pose.data[2] - self.heading - self.spin * self.now(), 2 * M_PI)

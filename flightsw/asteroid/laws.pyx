@@ -92,7 +92,7 @@ cdef class ConsensusSliding(ConsensusLaw):
 
 class RobustParams(LawParams):
     robust_m_s2: Annotated[NonNegative, about("It must exceed the disturbance and the target's acceleration.")] = 50.0
-    softness: Annotated[Positive, about("Epsilon, in m2/s3: the less, the sharper that term switches.")] = 1e4
+    softness_m2_s3: Annotated[Positive, about("Epsilon: the less, the sharper that term switches.")] = 1e4
 
 
 cdef class ConsensusRobust(ConsensusLaw):
@@ -105,7 +105,8 @@ cdef class ConsensusRobust(ConsensusLaw):
 
     def configure(self, params):
         ConsensusLaw.configure(self, params)
-        self.robust, self.sharpness = params.robust_m_s2, 3 * _TANH_SHORTFALL * params.robust_m_s2 / params.softness
+        self.robust = params.robust_m_s2
+        self.sharpness = 3 * _TANH_SHORTFALL * params.robust_m_s2 / params.softness_m2_s3
 
     cdef double reaching(self, double surface) noexcept nogil:
         return self.robust * soft_sign(self.sharpness * surface)
@@ -120,10 +121,10 @@ class NetworkParams(RobustParams):
     smooth_within_m: Annotated[Positive, about("Below this error a quadratic takes the power's place.")] = 1.0
     reaching_gain_per_s: Annotated[NonNegative, about("The weight of the surface's fractional power.")] = 0.1
     reaching_exponent: Annotated[Exponent, about("That power.")] = 0.6
-    length_m: Annotated[Positive, about("The unit in which powers are taken and the network sees errors.")] = 1000.0
-    speed_m_s: Annotated[Positive, about("The unit in which the network sees velocity errors.")] = 10.0
+    length_scale_m: Annotated[Positive, about("The unit of the powers, and of the network's errors.")] = 1000.0
+    speed_scale_m_s: Annotated[Positive, about("The unit in which the network sees velocity errors.")] = 10.0
     order: Annotated[int, Meta(ge=1, le=20), about("Of the Chebyshev polynomials.", fixed=True)] = 2
-    learning_rate: Annotated[NonNegative, about("How fast the weights follow the surface, in 1/s2.")] = 0.01
+    learning_rate_per_s2: Annotated[NonNegative, about("How fast the weights follow the surface.")] = 0.01
     max_weight_m_s2: Annotated[Positive, about("The bound on each weight.")] = 3.0
     learn_within_m: Annotated[Positive | None, about("If given, an axis learns only below this error.")] = None
 
@@ -155,14 +156,15 @@ cdef class ConsensusNetwork(ConsensusRobust):
 
     def configure(self, params):
         ConsensusRobust.configure(self, params)
-        power, within, length = params.terminal_exponent, params.smooth_within_m, params.length_m
+        power, within, length = params.terminal_exponent, params.smooth_within_m, params.length_scale_m
         self.terminal_slope = params.terminal_slope_per_s * length ** (1 - power)
         self.terminal_exponent, self.smooth_within = power, within
         self.linear, self.quadratic = (2 - power) * within ** (power - 1), (power - 1) * within ** (power - 2)
         self.reaching_exponent = params.reaching_exponent
         self.reaching_gain = params.reaching_gain_per_s * length ** (1 - params.reaching_exponent)
-        self.per_length, self.per_speed, self.order = 1 / length, self.scale / params.speed_m_s, params.order
-        self.learning_step, self.max_weight = params.learning_rate * self.dt / self.scale, params.max_weight_m_s2
+        self.per_length, self.per_speed, self.order = 1 / length, self.scale / params.speed_scale_m_s, params.order
+        self.learning_step = params.learning_rate_per_s2 * self.dt / self.scale
+        self.max_weight = params.max_weight_m_s2
         self.learn_within = params.learn_within_m or float("inf")
 
     def reset(self):

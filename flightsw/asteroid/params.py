@@ -2,12 +2,9 @@
 
 from typing import Annotated
 
-from msgspec import Meta
-
 from flightsw.core.params import Params, Positive, about
 from flightsw.errors import BadValue
-
-Harmonic = tuple[Annotated[int, Meta(ge=1, le=360)], Annotated[int, Meta(ge=0)], float, float]
+from flightsw.orbit.harmonics import Harmonic
 
 
 class Asteroid(Params):

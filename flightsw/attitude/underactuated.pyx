@@ -128,7 +128,7 @@ class TwoAxisParams(TorqueLawParams):
     pitch_slope: Annotated[Positive, about("The first surface is pitch' + this times pitch.")]
     angle_weights: Annotated[tuple[float, float], about("Of roll and yaw in the second surface.")]
     rate_weights: Annotated[tuple[float, float], about("Of their rates by the anomaly in it.")]
-    switching: Annotated[Positive, about("How fast the surface is approached, per radian of orbit.")]
+    switching_gain: Annotated[Positive, about("How fast the surface is approached, per radian of orbit.")]
     layer: Annotated[Positive, about("The width of the boundary layer.")] = 1e-4
 
     def check(self) -> None:
@@ -155,7 +155,7 @@ cdef class TwoAxisSliding(TorqueLaw):
     def configure(self, params):
         TorqueLaw.configure(self, params)
         self.without_roll = params.without == "roll"
-        self.pitch_slope, self.switching, self.layer = params.pitch_slope, params.switching, params.layer
+        self.pitch_slope, self.switching, self.layer = params.pitch_slope, params.switching_gain, params.layer
         self.angle_weights, self.rate_weights = params.angle_weights, params.rate_weights
 
     cdef int act(self) noexcept nogil:
@@ -182,7 +182,7 @@ cdef class TwoAxisSliding(TorqueLaw):
 
 class ThreeAxisParams(TorqueLawParams):
     slope: Annotated[Positive, about("The surface is q' + this times q.")] = 4.0
-    switching: Annotated[Positive, about("How fast the surface is approached, per radian of orbit.")] = 0.01
+    switching_gain: Annotated[Positive, about("How fast the surface is approached, per radian of orbit.")] = 0.01
     layer: Annotated[Positive, about("The width of the boundary layer.")] = 1.0
 
 
@@ -197,7 +197,7 @@ cdef class ThreeAxisSliding(TorqueLaw):
 
     def configure(self, params):
         TorqueLaw.configure(self, params)
-        self.surface_slope, self.switching, self.layer = params.slope, params.switching, params.layer
+        self.surface_slope, self.switching, self.layer = params.slope, params.switching_gain, params.layer
 
     cdef int act(self) noexcept nogil:
         cdef Vec3 reach = self.switching * saturate(self.slope + self.surface_slope * self.q, self.layer)
@@ -227,8 +227,8 @@ class GimbalParams(OrbitFrameParams):
     angle_weights: Annotated[Vector, about("Of pitch in the first surface; of roll and yaw in the second.")]
     momentum_weights: Annotated[Vector, about("Likewise, of M q'.")]
     decay: Annotated[Positive, about("The law slides on S' + this times S.")] = 2.0
-    proportional: Annotated[NonNegative, about("The gain on the distance from there.")] = 1.0
-    switching: Annotated[Positive, about("How fast it is approached, per radian of orbit.")] = 1.5
+    surface_gain: Annotated[NonNegative, about("The gain on the distance from there.")] = 1.0
+    switching_gain: Annotated[Positive, about("How fast it is approached, per radian of orbit.")] = 1.5
     layer: Annotated[Positive, about("The width of the boundary layer.")] = 2e-3
 
     def check(self) -> None:
@@ -257,8 +257,8 @@ cdef class GimbalSliding(OrbitFrameLaw):
         OrbitFrameLaw.configure(self, params)
         self.angle_weights, self.momentum_weights = as_vec3(params.angle_weights), as_vec3(params.momentum_weights)
         self.torque, self.max_rate = params.thruster.force_n * params.thruster.arm_m, params.thruster.max_rate_rad_s
-        self.decay, self.proportional = params.decay, params.proportional
-        self.switching, self.layer = params.switching, params.layer
+        self.decay, self.proportional = params.decay, params.surface_gain
+        self.switching, self.layer = params.switching_gain, params.layer
         self.primed = False  # other weights make another surface
 
     def reset(self):

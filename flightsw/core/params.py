@@ -18,12 +18,15 @@ Matrix = tuple[Vector, Vector, Vector]
 # Longest first, so that "_rad_s" is found before "_s".
 UNIT_SUFFIXES = {
     "_n_m_s_rad": "N m s/rad",
+    "_kg_per_m2": "kg/m2",
     "_n_s_per_m": "N s/m",
     "_n_per_m": "N/m",
+    "_per_s2": "1/s2",
     "_rad_s2": "rad/s2",
     "_kg_m2": "kg m2",
     "_kg_m3": "kg/m3",
     "_m2_kg": "m2/kg",
+    "_m2_s3": "m2/s3",
     "_m3_s2": "m3/s2",
     "_n_m_a": "N m/A",
     "_n_m_s": "N m s",

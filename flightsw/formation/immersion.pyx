@@ -12,6 +12,7 @@ from flightsw.formation.potential_field cimport FieldLaw
 from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Positive, about
 from flightsw.formation.potential_field import FieldLawParams
+from flightsw.orbit.earth import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from flightsw.translation import signals
 
 cdef enum:  # the unknowns, each as a multiple of its nominal value
@@ -29,13 +30,13 @@ class ImmersionParams(FieldLawParams):
     length_scale_m: Annotated[Positive, about("The size of a manoeuvre. Gamma is divided by its square.")] = 100.0
     initial_estimate: Annotated[Positive, about("Of each unknown, over its nominal value.", fixed=True)] = 1.0
     j2: Annotated[float, about("The nominal oblateness.", source="plant.j2")] = 0.0
-    radius_m: Annotated[Positive, about("The reference radius of j2.", source="plant.radius_m")] = 6378137.0
+    radius_m: Annotated[Positive, about("The reference radius of j2.", source="plant.radius_m")] = EARTH_RADIUS_M
     density_kg_m3: Annotated[NonNegative, about("The air's nominal density.", source="plant.drag.density_kg_m3")] = 0.0
     area_m2: Annotated[NonNegative, about("Area times drag coefficient.", source="plant.drag.area_m2")] = 0.0
     leader_area_m2_kg: Annotated[
         NonNegative, about("The same of the leader, over its mass.", source="plant.drag.leader_area_m2_kg")
     ] = 0.0
-    spin_rate_rad_s: Annotated[float, about("Of the air.", source="plant.drag.spin_rate_rad_s")] = 7.2921159e-5
+    spin_rate_rad_s: Annotated[float, about("Of the air.", source="plant.drag.spin_rate_rad_s")] = EARTH_RATE_RAD_S
 
 
 cdef class ImmersionInvariance(FieldLaw):
@@ -47,7 +48,7 @@ cdef class ImmersionInvariance(FieldLaw):
     That is the published law with the two parts of its estimate summed, so that no large terms have to cancel. The
     estimate takes an implicit step, which keeps a large gamma stable.
 
-    In thesis mode the repulsion is a fourth unknown, which the law learns to cancel. In flight mode it is commanded
+    In published mode the repulsion is a fourth unknown, which the law learns to cancel. In flight mode it is commanded
     through the mass column.
     """
 
@@ -91,12 +92,12 @@ cdef class ImmersionInvariance(FieldLaw):
         cdef Leader leader = read_leader(self.leader)
         cdef Vec3 velocity = self.velocity.vec3(), error = self.position.vec3() - self.target_position.vec3()
         cdef Vec3 rate = (velocity - self.target_velocity.vec3()) / n, u = Vec3()
-        cdef Vec3 field = self.repulsion(self.position.vec3()), push = Vec3() if self.thesis else field / (n * n)
+        cdef Vec3 field = self.repulsion(self.position.vec3()), push = Vec3() if self.published else field / (n * n)
         cdef Vec3 wanted = push - self.kappa * (self.alpha * error + rate)  # the error's acceleration
         cdef Vec3 w[UNKNOWNS]
         w[MASS] = (linear_acceleration(leader, error, n * rate) - self.feed_forward()) / (n * n) - wanted
         w[OBLATENESS], w[DRAG] = self.nominal_j2(leader) / (n * n), self.nominal_drag(leader) / (n * n)
-        w[FIELD] = field / (n * n) if self.thesis else Vec3()
+        w[FIELD] = field / (n * n) if self.published else Vec3()
 
         cdef bint learns = self.started and self.was_obeyed()
         cdef Vec3 before[UNKNOWNS]
@@ -111,7 +112,7 @@ cdef class ImmersionInvariance(FieldLaw):
             u = u - self.estimate[k] * w[k] - change * self.filtered[k]
             self.estimates.data[k] = self.estimate[k]
             self.estimate[k] = self.estimate[k] + span * change
-        self.demand(n * n * u, field if self.thesis else Vec3())
+        self.demand(n * n * u, field if self.published else Vec3())
         self.expected_velocity = velocity + self.dt * (self.target_acceleration.vec3() + n * n * wanted)
         self.started = True
 

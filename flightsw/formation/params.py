@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import Params, Positive, about
+from flightsw.orbit.earth import EARTH_MU_M3_S2
 
 LEADER = Signal(
     "estimate.leader",
@@ -22,7 +23,7 @@ class LeaderParams(Params):
     eccentricity: Annotated[float, Meta(ge=0, lt=1), about("0 for a circle.")] = 0.0
     inclination_rad: Annotated[float, about("It matters only to J2 and drag.")] = 0.0
     argument_of_periapsis_rad: Annotated[float, about("It matters only to J2 and drag.")] = 0.0
-    mu_m3_s2: Annotated[Positive, about("The gravitational parameter. The Earth's if left out.")] = 3.986004418e14
+    mu_m3_s2: Annotated[Positive, about("The gravitational parameter. The Earth's if left out.")] = EARTH_MU_M3_S2
 
     @property
     def semi_major_axis_m(self) -> float:

@@ -5,7 +5,7 @@ from flightsw.core.block cimport Block, Port
 cdef class FieldLaw(Block):
     cdef public Port leader, position, velocity, target_position, target_velocity, target_acceleration
     cdef public Port neighbour_positions, neighbour_age, force, field, tracking_delta_v
-    cdef bint thesis
+    cdef bint published
     cdef double mass, mean_motion, strength, margin, width, swirl, never_heard
 
     cdef Vec3 repulsion(self, Vec3 position) noexcept nogil

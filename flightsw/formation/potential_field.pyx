@@ -32,8 +32,8 @@ class FieldLawParams(Params):
     leader: KnownLeader
     mass_kg: KnownMass
     mode: Annotated[
-        Literal["flight", "thesis"],
-        about('Thesis mode does not pay to hold the target, and suits only plant.dynamics = "error".', fixed=True),
+        Literal["flight", "published"],
+        about('Published mode does not pay to hold the target, and suits only plant.dynamics = "error".', fixed=True),
     ] = "flight"
     field_gain: Annotated[NonNegative, about("c lambda: the strength of the repulsion. At 0 nothing is avoided.")] = 0.0
     field_margin_m: Annotated[
@@ -67,7 +67,7 @@ cdef class FieldLaw(Block):
 
     def configure(self, params):
         self.mass, self.mean_motion = params.mass_kg, params.leader.mean_motion_rad_s
-        self.thesis = params.mode == "thesis"
+        self.published = params.mode == "published"
         self.margin, self.width, self.swirl = params.field_margin_m, params.field_width_m2, params.field_swirl
         self.strength = params.field_gain * exp(3 * self.margin) / 6
         self.never_heard = NEVER_HEARD_S
@@ -89,7 +89,7 @@ cdef class FieldLaw(Block):
 
     cdef Vec3 feed_forward(self) noexcept nogil:
         """What it takes to stay on the target. The force is held for a cycle, so it is made for the middle of one."""
-        if self.thesis:
+        if self.published:
             return Vec3()
         cdef Leader leader = ahead(read_leader(self.leader), self.dt / 2)
         cdef Vec3 position = self.target_position.vec3(), velocity = self.target_velocity.vec3()

@@ -16,6 +16,7 @@ from flightsw.core.algebra cimport Vec3, load_vec3, store
 from flightsw.core.block cimport Port
 from flightsw.formation.frame cimport Leader, linear_acceleration, read_leader
 from flightsw.formation.leader cimport Kepler
+from flightsw.formation.matrix6 cimport Mat6, Vec6, added, diagonal, inner, product, reflection, times, transposed
 from flightsw.formation.potential_field cimport FieldLaw
 
 from flightsw.core.declare import XYZ, Event, Signal
@@ -30,64 +31,8 @@ cdef enum:
 Weight = Annotated[float, Meta(ge=1e-12, le=1e16)]
 
 
-cdef struct Vec6:
-    double at[6]
-
-
-cdef struct Mat6:
-    double at[6][6]
-
-
 cdef struct Gain:  # on the error in position, and in velocity
     double at[3][6]
-
-
-cdef inline Mat6 diagonal(double upper, double lower) noexcept nogil:
-    cdef Mat6 m
-    cdef int i, j
-    for i in range(6):
-        for j in range(6):
-            m.at[i][j] = 0
-        m.at[i][i] = upper if i < 3 else lower
-    return m
-
-
-cdef inline Mat6 product(const Mat6& a, const Mat6& b) noexcept nogil:
-    cdef Mat6 m = diagonal(0, 0)
-    cdef int i, j, k
-    for i in range(6):
-        for k in range(6):
-            for j in range(6):
-                m.at[i][j] += a.at[i][k] * b.at[k][j]
-    return m
-
-
-cdef inline Mat6 transposed(const Mat6& a) noexcept nogil:
-    cdef Mat6 m
-    cdef int i, j
-    for i in range(6):
-        for j in range(6):
-            m.at[i][j] = a.at[j][i]
-    return m
-
-
-cdef inline double inner(const double* a, const double* b) noexcept nogil:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
-
-
-cdef inline Vec6 times(const Mat6& m, const double* x) noexcept nogil:
-    cdef Vec6 y
-    cdef int i
-    for i in range(6):
-        y.at[i] = inner(m.at[i], x)
-    return y
-
-
-cdef inline Vec6 added(Vec6 a, Vec6 b) noexcept nogil:
-    cdef int i
-    for i in range(6):
-        a.at[i] += b.at[i]
-    return a
 
 
 cdef inline Vec6 scaled(Vec3 position, Vec3 velocity, double n) noexcept nogil:
@@ -368,7 +313,7 @@ cdef class ForwardRiccati(FieldLaw):
     cdef void predict(self, Leader middle, Leader leader) noexcept nogil:
         """A Runge-Kutta-Nystrom step over the cycle that has passed."""
         cdef Vec3 thrust = self.commanded.vec3() / self.mass, v = self.v
-        cdef Vec3 p = self.p - self.target_position.vec3() if self.thesis else self.p
+        cdef Vec3 p = self.p - self.target_position.vec3() if self.published else self.p
         cdef double h = self.dt
         cdef Vec3 a1 = thrust + linear_acceleration(self.before, p, v), midway = p + h / 2 * (v + h / 4 * a1)
         cdef Vec3 a2 = thrust + linear_acceleration(middle, midway, v + h / 2 * a1)
@@ -394,16 +339,3 @@ cdef class ForwardRiccati(FieldLaw):
 cdef inline Leader halfway(Leader a, Leader b) noexcept nogil:
     """Just what the linear equations read."""
     return Leader(0, 0, 0, (a.rate + b.rate) / 2, (a.acceleration + b.acceleration) / 2, (a.gradient + b.gradient) / 2)
-
-
-cdef Mat6 reflection(Vec6 x) noexcept nogil:
-    """Householder's, which takes x to -x. Within a nanometre of zero x has no direction, and -I does the same."""
-    cdef double square = inner(x.at, x.at)
-    if square < 1e-18:
-        return diagonal(-1, -1)
-    cdef Mat6 t = diagonal(1, 1)
-    cdef int i, j
-    for i in range(6):
-        for j in range(6):
-            t.at[i][j] -= 2 / square * x.at[i] * x.at[j]
-    return t

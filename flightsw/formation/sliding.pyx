@@ -142,14 +142,14 @@ class UnderactuatedParams(Params):
     leader: KnownLeader
     mass_kg: KnownMass
     without: Annotated[Literal["radial", "along-track"], about("The axis that has no thrust.")]
-    length_m: Annotated[Positive, about("The unit of length of the gains: about the formation's size.")] = 1000.0
+    length_scale_m: Annotated[Positive, about("The unit of length of the gains: about the formation's size.")] = 1000.0
     surface: Annotated[
         tuple[float, float, float] | None,
         about("The weights of n x, n y and the unthrusted axis's rate. The published ones if left out."),
     ] = None
     normal_slope: Annotated[Positive | None, about("The decay rate of the error in z, in units of n.")] = None
-    reaching: Annotated[Positive | None, about("The acceleration towards the surface, in n^2 length_m.")] = None
-    layer: Annotated[Positive, about("The boundary layer, in n length_m. Never less than a cycle's reach.")] = 1e-5
+    reaching_gain: Annotated[Positive | None, about("Towards the surface, in n^2 length_scale_m.")] = None
+    layer: Annotated[Positive, about("Its width, in n length_scale_m. Never less than a cycle's reach.")] = 1e-5
 
 
 cdef class UnderactuatedSliding(Block):
@@ -180,8 +180,8 @@ cdef class UnderactuatedSliding(Block):
         self.position_weights = Vec3(n * x, n * y, 0)
         self.circle = Leader(params.leader.semi_major_axis_m, 0, 0, n, 0, n * n)
         self.mass, self.normal_slope = params.mass_kg, n * (params.normal_slope or normal_slope)
-        self.reaching = (params.reaching or reaching) * n * n * params.length_m
-        self.layer = params.layer * n * params.length_m
+        self.reaching = (params.reaching_gain or reaching) * n * n * params.length_scale_m
+        self.layer = params.layer * n * params.length_scale_m
 
     cdef void step(self) noexcept nogil:
         cdef Vec3 error = self.position.vec3() - self.target_position.vec3()

@@ -47,8 +47,8 @@ class ThrustersParams(Params):
     thrust_n: KnownThrust
     arm_m: KnownArm
     pulsed: Annotated[bool, about("False is an ideal actuator: it throttles, and watches for no fault.")] = True
-    least_moment_n_m: Annotated[NonNegative, about("A smaller demand is dropped.")] = 0.5
-    least_force_n: Annotated[NonNegative, about("Likewise.")] = 0.1
+    min_torque_n_m: Annotated[NonNegative, about("A smaller demand is dropped.")] = 0.5
+    min_force_n: Annotated[NonNegative, about("Likewise.")] = 0.1
     detect_faults: Annotated[bool, about("Whether to work around a thruster that does not do as told.")] = True
     suppress_bounce: Annotated[bool, about("Whether to push down when it rises, level, after touchdown.")] = True
     level_rad: Annotated[NonNegative, about("The pitch within which it counts as level.")] = 0.008726646259971648
@@ -79,12 +79,12 @@ cdef class Thrusters(Block):
     events = (
         Event("thruster-dead", "error", "Thruster {value:.0f} does not fire"),
         Event("thruster-stuck", "error", "Thruster {value:.0f} is stuck on"),
-        Event("thruster-well", "info", "Thruster {value:.0f} works again"),
+        Event("thruster-healthy", "info", "Thruster {value:.0f} works again"),
     )
 
     def configure(self, params):
         self.full, self.arm, self.pulsed = params.thrust_n, params.arm_m, params.pulsed
-        self.least_moment, self.least_force = params.least_moment_n_m, params.least_force_n
+        self.least_moment, self.least_force = params.min_torque_n_m, params.min_force_n
         self.detecting, self.suppressing = params.detect_faults, params.suppress_bounce
         self.level, self.rising = params.level_rad, params.rising_m_s
         if not self.detecting:

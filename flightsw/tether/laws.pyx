@@ -33,7 +33,7 @@ cdef class TetherLaw(Block):
     role = "control"
     Params = tables.TetherLawParams
     outputs = {"offset_rate": OFFSET_RATE}
-    events = (Event("tether_law_singular", "warning", "The law has no usable solution; the offsets are held."),)
+    events = (Event("tether-law-singular", "warning", "The law has no usable solution; the offsets are held"),)
 
     def configure(self, params):
         self.pitch_gain, self.rate_gain = params.pitch_gain, params.rate_gain
@@ -119,9 +119,9 @@ cdef class Reconfiguring(TetherLaw):
     }
     events = (
         *TetherLaw.events,
-        Event("tether_drive_working", "info", "Attachment {value:.0f} follows its commands again."),
-        Event("tether_drive_jammed", "warning", "Attachment {value:.0f} is jammed; the other takes over."),
-        Event("tether_drive_reversed", "warning", "Attachment {value:.0f} moves backwards; its command is inverted."),
+        Event("tether-drive-healthy", "info", "Attachment {value:.0f} follows its commands again"),
+        Event("tether-drive-jammed", "warning", "Attachment {value:.0f} is jammed; the other takes over"),
+        Event("tether-drive-reversed", "warning", "Attachment {value:.0f} moves backwards; its command is inverted"),
     )
 
     def configure(self, params):

@@ -181,7 +181,7 @@ cdef class Airbed(Plant):
 class CameraParams(Params):
     frame_rate_hz: Annotated[Positive, about("Frames a second, up to one a cycle.")] = 10.0
     latency_s: Annotated[Delay, about("A frame's age on arrival, rounded to whole cycles.", fixed=True)] = 0.1
-    dropouts: Annotated[Fraction, about("The share of frames that never arrive.")] = 0.0
+    loss: Annotated[Fraction, about("The share of frames that never arrive.")] = 0.0
     resolution_m: Annotated[NonNegative, about("The step of x and y; 0 does not round.")] = 0.025
     resolution_rad: Annotated[NonNegative, about("The step of the heading.")] = 0.035
     noise_m: Annotated[NonNegative, about("The deviation of x and y before they are rounded.")] = 0.0
@@ -207,7 +207,7 @@ cdef class Camera(Block):
     def configure(self, params):
         if self.every != 1:
             raise BadValue("rate_hz", "would repeat frames. Give frame_rate_hz instead.")
-        self.frame_rate, self.dropouts = params.frame_rate_hz, params.dropouts
+        self.frame_rate, self.dropouts = params.frame_rate_hz, params.loss
         self.resolution = [params.resolution_m, params.resolution_m, params.resolution_rad]
         self.deviation = [params.noise_m, params.noise_m, params.noise_rad]
 

@@ -30,7 +30,7 @@ class Sun(Params):
     """It is fixed among the stars over a run, and casts no shadow."""
 
     position_m: Annotated[Vector, about("From the asteroid, in its frame at the start.")]
-    mass_per_area: Annotated[Positive | None, about("The craft's, in kg/m2. Without it light does not push.")] = None
+    mass_kg_per_m2: Annotated[Positive | None, about("Of its sunlit area. Without it light does not push.")] = None
     reflectance: Annotated[NonNegative, about("From 0, for a black craft, to 1.")] = 0.5
 
     def check(self):
@@ -41,10 +41,10 @@ class Sun(Params):
 
 
 class Disturbance(Params):
-    """force_n [sin a, cos a, sin a], where a is the craft's number times rate_rad_s times the time."""
+    """amplitude_n [sin a, cos a, sin a], where a is the craft's number times frequency_rad_s times the time."""
 
-    force_n: Annotated[float, about("Its amplitude.")]
-    rate_rad_s: Annotated[float, about("Its frequency on the first craft.")]
+    amplitude_n: Annotated[float, about("On each axis.")]
+    frequency_rad_s: Annotated[float, about("On the first craft.")]
 
 
 class MassRamp(Params):
@@ -101,11 +101,11 @@ cdef class Orbiter(ThrustedBody):
             self.sunward = as_vec3(params.sun.position_m)
             distance = sqrt(dot(self.sunward, self.sunward))
             self.sunward, self.tide = self.sunward / distance, SUN_MU_M3_S2 / distance**3
-            if params.sun.mass_per_area:
-                self.pressure = (1 + params.sun.reflectance) * SOLAR_FORCE_N / (params.sun.mass_per_area * distance**2)
+            if params.sun.mass_kg_per_m2:
+                self.pressure = (1 + params.sun.reflectance) * SOLAR_FORCE_N / (params.sun.mass_kg_per_m2 * distance**2)
         if params.disturbance:
-            self.disturbance, self.disturbed_at = params.disturbance.force_n, -1
-            self.disturbance_rate = self.craft_number * params.disturbance.rate_rad_s
+            self.disturbance, self.disturbed_at = params.disturbance.amplitude_n, -1
+            self.disturbance_rate = self.craft_number * params.disturbance.frequency_rad_s
         if params.mass_ramp:
             self.final_mass, self.ramp_time = params.mass_ramp.to_kg, params.mass_ramp.duration_s
 

@@ -10,6 +10,7 @@ from hil.translation.body cimport ThrustedBody
 
 from flightsw.core.params import NonNegative, Params, Positive, Vector, about
 from flightsw.formation.params import LeaderParams
+from flightsw.orbit.earth import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from flightsw.translation.params import ORIGIN
 from hil.translation.params import BodyParams
 
@@ -26,7 +27,7 @@ class Drag(Params):
     density_kg_m3: Annotated[Positive, about("Of the air.")]
     area_m2: Annotated[NonNegative, about("The follower's area times its drag coefficient.")]
     leader_area_m2_kg: Annotated[NonNegative, about("The same of the leader, over its mass. 0 is a virtual one.")] = 0.0
-    spin_rate_rad_s: Annotated[float, about("How fast the air turns. The Earth's if left out.")] = 7.2921159e-5
+    spin_rate_rad_s: Annotated[float, about("How fast the air turns. The Earth's if left out.")] = EARTH_RATE_RAD_S
 
 
 class ForceDisturbance(Params):
@@ -46,7 +47,7 @@ class RelativeOrbitParams(BodyParams):
     target_m: Annotated[Vector, about("For the error dynamics.", source="guidance.position_m")] = ORIGIN
     j2: Annotated[float, about("Oblateness. The follower feels what it has more than the leader.")] = 0.0
     perturbed_leader: Annotated[bool, about("J2 moves the leader and turns its frame too, as in a real orbit.")] = False
-    radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = 6378137.0
+    radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = EARTH_RADIUS_M
     drag: Annotated[Drag | None, about("Differential drag.")] = None
     disturbance: Annotated[ForceDisturbance | None, about("A test force.")] = None
 

@@ -52,7 +52,7 @@ class Legs(Params):
 class Asteroid(Params):
     radius_m: Annotated[Positive, about("From its centre to the site, which is on the equator.")] = 500.0
     gravity_m_s2: Annotated[NonNegative, about("The same at every height.")] = 1.45e-4
-    spin_rad_s: Annotated[float, about("Its rate of turn.")] = 2.269e-4
+    spin_rate_rad_s: Annotated[float, about("Its rate of turn.")] = 2.269e-4
     surface: Annotated[Literal["solid", "elastic", "plastic"], about("How the ground yields.")] = "solid"
     elastic_n_per_m: Annotated[Positive, about("The stiffness of elastic ground.")] = 2500.0
     damping_n_s_per_m: Annotated[Positive, about("Its damping.")] = 2500.0
@@ -139,7 +139,7 @@ cdef class Lander(Plant):
         self.mass, self.inertia, self.full = params.mass_kg, params.inertia_kg_m2, params.thrust_n
         self.arm, self.length, self.ratchet = params.arm_m, legs.length_m, legs.ratchet_n_per_m
         self.spring, self.stroke = each(legs, "spring_n_per_m", 2), each(legs, "stroke_m", 2)
-        self.radius, self.gravity, self.spin = asteroid.radius_m, asteroid.gravity_m_s2, asteroid.spin_rad_s
+        self.radius, self.gravity, self.spin = asteroid.radius_m, asteroid.gravity_m_s2, asteroid.spin_rate_rad_s
         self.elastic, self.plastic = asteroid.surface == "elastic", asteroid.surface == "plastic"
         self.stiffness, self.damping = asteroid.elastic_n_per_m, asteroid.damping_n_s_per_m
         self.hardness, self.refinement = asteroid.plastic_n_per_m, params.contact_substeps

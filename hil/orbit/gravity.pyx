@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-from msgspec import Meta
-
 cimport cython
 from libc.math cimport cos, sin, sqrt
 
@@ -11,17 +9,16 @@ from flightsw.core.algebra cimport Vec3, dot
 
 from flightsw.core.params import Params, Positive, about
 from flightsw.errors import BadValue
-
-Degree = Annotated[int, Meta(ge=1, le=360)]
-Order = Annotated[int, Meta(ge=0)]
+from flightsw.orbit.earth import EARTH_MU_M3_S2
+from flightsw.orbit.harmonics import Harmonic
 
 
 class GravityParams(Params):
-    mu_m3_s2: Annotated[Positive, about("The gravitational parameter. The Earth's if left out.")] = 3.986004418e14
+    mu_m3_s2: Annotated[Positive, about("The gravitational parameter. The Earth's if left out.")] = EARTH_MU_M3_S2
     radius_m: Annotated[Positive | None, about("The reference radius of j2 and the harmonics.")] = None
     j2: Annotated[float, about("Oblateness about the inertial z axis, not normalised.")] = 0.0
     harmonics: Annotated[
-        list[tuple[Degree, Order, float, float]], about("Rows of degree, order, C and S, fully normalised.")
+        list[Harmonic], about("Rows of degree, order, C and S, fully normalised.")
     ] = []
     spin_rate_rad_s: Annotated[float, about("How fast the harmonics turn about z.")] = 0.0
     spin_angle_rad: Annotated[float, about("How far they have turned at the start.")] = 0.0

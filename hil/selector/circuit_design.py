@@ -14,7 +14,7 @@ from msgspec import Meta
 from flightsw.core.params import Params, about
 from flightsw.selector import circuit_interface as interface
 
-THESIS_TIME_UNIT_S = 0.432e-3
+PUBLISHED_TIME_UNIT_S = 0.432e-3
 MULTIPLIER_SCALE_V, MULTIPLIER_CLIP_V, OP_AMP_CLIP_V = 10.0, 11.0, 14.0
 COMPARATOR_LOW_V = 0.1
 SWITCH_OHM = 120.0
@@ -36,7 +36,7 @@ class CircuitParams(Params):
     """Each part's error is drawn once from the run's seed, evenly within its limit."""
 
     time_unit_s: Annotated[
-        float, Meta(ge=THESIS_TIME_UNIT_S, le=2.0), about("It sets R and C. The idle cycle lasts 35.", fixed=True)
+        float, Meta(ge=PUBLISHED_TIME_UNIT_S, le=2.0), about("It sets R and C. The idle cycle lasts 35.", fixed=True)
     ] = 1.0
     resistor_tolerance: Annotated[Tolerance, about("Each resistor's limit: 0.001 is 0.1 %.")] = 0.0
     capacitor_tolerance: Annotated[Tolerance, about("Each capacitor's limit.")] = 0.0
@@ -72,7 +72,7 @@ def parts(time_unit_s: float) -> list[Part]:
     farad = max(each for each in _CAPACITORS_F if product / each >= _FASTEST_OHM)
     scale = stocked(product / farad) / _FASTEST_OHM
     channels = [part for number in (1, 2, 3) for part in (*_channel(number, scale, farad), *_interface(number))]
-    return [*channels, *_shared(scale, _START_S * time_unit_s / THESIS_TIME_UNIT_S)]
+    return [*channels, *_shared(scale, _START_S * time_unit_s / PUBLISHED_TIME_UNIT_S)]
 
 
 def _channel(i: int, scale: float, farad: float) -> Iterator[Part]:

@@ -10,7 +10,7 @@ from flightsw.selector.circuit_params import ScheduleParams, Selection
 from flightsw.selector.circuit_signals import CHANNELS
 from hil.selector import circuit_design as design
 
-_STEPS_PER_UNIT = design.THESIS_TIME_UNIT_S / 5e-6
+_STEPS_PER_UNIT = design.PUBLISHED_TIME_UNIT_S / 5e-6
 _PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M"}
 # By type: the sections in a package, its supply pins, and what it is.
 _CHIPS = {
@@ -70,7 +70,7 @@ Rbottom wiper bottom 25k
 
 def selection_test(time_unit_s: float) -> tuple[ScheduleParams, float]:
     """A schedule that selects each channel in turn, and its duration."""
-    slot_s = 0.02 * time_unit_s / design.THESIS_TIME_UNIT_S
+    slot_s = 0.02 * time_unit_s / design.PUBLISHED_TIME_UNIT_S
     turns = (
         Selection(channel="record", from_s=2 * slot_s, to_s=3 * slot_s),
         Selection(channel="charge", from_s=3 * slot_s, to_s=4 * slot_s),

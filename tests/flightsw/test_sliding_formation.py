@@ -66,7 +66,7 @@ def test_an_underactuated_law_flies_the_same_path_about_a_small_fast_leader(with
             "plant.velocity_m_s": [250 * N * size * speed, 0, 500 * N * size * speed],
             "plant.thrusters.max_force_n": 0.01 * size * speed**2,
             "guidance.radius_m": 500 * size,
-            "control": {"without": without, "length_m": 1000 * size},
+            "control": {"without": without, "length_scale_m": 1000 * size},
         }
         recording = hil.run("formation/no-radial-thrust-spherical", overrides)
         assert not recording["control.force"][:, axis].any()

@@ -65,7 +65,7 @@ def test_a_free_tumble_keeps_its_jacobi_integral(roll_deg):
 def test_the_baseline_cancels_the_dynamics_of_an_eccentric_orbit():
     """Inside its layer, q'' + 5 q' + 4 q = 0 in the true anomaly."""
     plant = {"inertia_kg_m2": PRODUCTS, "angle_rates_rad_s": [0, 0, 0], "orbit": {"eccentricity": 0.3}}
-    overrides = {"plant": plant, "control": {"switching": 10, "layer": 10}, "run.rate_hz": 20}
+    overrides = {"plant": plant, "control": {"switching_gain": 10, "layer": 10}, "run.rate_hz": 20}
     recording = fly("three-axis-baseline", 4000, overrides)
     mean = eccentric = N * 0.7**1.5 * recording.time_s
     for _ in range(30):
@@ -121,7 +121,7 @@ RATE = st.floats(-0.5, 0.5) | st.floats(-2e-3, 2e-3)
 @example(angles=(0, 0, 0), rates=(0, 0, 0), torques="body", switching=1e300, layer=1e-300)
 def test_no_attitude_or_gain_gives_a_nan(name, angles, rates, torques, switching, layer):
     plant = {"angles_deg": list(angles), "angle_rates_rad_s": list(rates), "torques": torques}
-    recording = fly(name, 200, {"plant": plant, "control": {"switching": switching, "layer": layer}})
+    recording = fly(name, 200, {"plant": plant, "control": {"switching_gain": switching, "layer": layer}})
     assert not recording.abort
     assert all(np.isfinite(recording[signal]).all() for signal in recording)
     singular = np.abs(recording["truth.angles.roll"]) > math.radians(89.001)

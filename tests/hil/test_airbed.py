@@ -84,7 +84,7 @@ def test_it_slides_down_the_tilt_against_drag_until_the_rim(open_loop):
 
 
 def test_the_camera_is_coarse_late_and_loses_frames(open_loop):
-    run = open_loop([0] * 8, 100.0, {"latency_s": 0.3, "dropouts": 0.2}, velocity_m_s=[0.0123, 0.0])
+    run = open_loop([0] * 8, 100.0, {"latency_s": 0.3, "loss": 0.2}, velocity_m_s=[0.0123, 0.0])
     fresh = run["valid.pose"] == 1
     assert not fresh[1::2].any() and fresh[::2].mean() == pytest.approx(0.8, abs=0.04)
     seen = 0.025 * np.round(0.0123 * np.maximum(run.time_s - 0.3, 0) / 0.025)
@@ -154,7 +154,7 @@ BLIND = {"faults.blind": {"signal": "sensor.pose", "type": "dropout", "start_s":
     [
         ({"guidance.position_m": [0.0, 0.9, 0.0]}, "out-of-bounds"),
         (BLIND, "tracker-lost"),
-        ({"sensors.camera.dropouts": 1.0}, "tracker-lost"),
+        ({"sensors.camera.loss": 1.0}, "tracker-lost"),
     ],
 )
 def test_it_grounds_and_stays_safe(overrides, event):
@@ -206,7 +206,7 @@ def test_with_no_force_from_the_law_it_drifts_as_hill_says(tmp_path):
 def test_safe_poles():
     from flightsw.airbed.steering import UnderactuatedRelayParams
 
-    spin = LIBRARY.load("airbed/underactuated").table["blocks"]["heading"]["spin_rad_s"]
+    spin = LIBRARY.load("airbed/underactuated").table["blocks"]["heading"]["yaw_rate_rad_s"]
     free = np.array([[0, 0, 1], [0, 0, 0], [spin**2, 0, 0]])
     poles = np.linalg.eigvals(free - np.outer([0, 1, 2 * spin], UnderactuatedRelayParams(force_n=1).surface))
     assert np.sort_complex(poles) == pytest.approx([-0.0037 - 0.0015j, -0.0037 + 0.0015j, -0.0010], abs=1e-4)

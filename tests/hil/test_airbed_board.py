@@ -167,7 +167,7 @@ def faults_found(monkeypatch, overrides, stuck=None):
         ({"board.pressure_pin": 27}, {"pressure": "GP26", "valves": "first"}),
         ({"plant.tank.pressure_pa": 0}, {"pressure": "empty", "valves": "first"}),
         ({"board.tracker_vehicle": 2}, {"tracker": "other vehicles", "valves": "first"}),
-        ({"sensors.camera.dropouts": 1}, {"tracker": "nothing comes", "valves": "first"}),
+        ({"sensors.camera.loss": 1}, {"tracker": "nothing comes", "valves": "first"}),
         ({"sensors.camera.latency_s": 0.8}, {"tracker": "stale", "valves": "first"}),
         ({"plant.tilt_rad": [3e-3, 0]}, {"valves": "slopes"}),
     ],

@@ -85,11 +85,11 @@ def test_the_tide_stretches_and_light_pushes_away(case):
     point, sun = [6000.0, 0.0, 0.0], {"position_m": [1.495979e11, 0.0, 0.0]}
     tidal = pull(CASTALIA, point, sun=sun)
     assert (tidal - pull(CASTALIA, point))[0] == pytest.approx(4.76e-10, rel=5e-3)
-    assert (pull(CASTALIA, point, sun=sun | {"mass_per_area": 30.0}) - tidal)[0] == pytest.approx(-2.234e-7, rel=5e-3)
+    assert (pull(CASTALIA, point, sun=sun | {"mass_kg_per_m2": 30.0}) - tidal)[0] == pytest.approx(-2.234e-7, rel=5e-3)
 
 
 def test_light_pushes_one_way_among_the_stars_while_the_asteroid_turns():
-    sun, time = {"position_m": [1.495979e11, 0.0, 0.0], "mass_per_area": 30.0}, 3660.0
+    sun, time = {"position_m": [1.495979e11, 0.0, 0.0], "mass_kg_per_m2": 30.0}, 3660.0
     recording = coast(CASTALIA, [0, 0, 1], time, asteroid={"mu_m3_s2": 1e-20}, sun=sun)
     x, y, _ = recording["truth.craft1.position"][-1]
     assert complex(x, y) * np.exp(1j * SPIN * time) == pytest.approx(-2.234e-7 * time**2 / 2, rel=1e-3)

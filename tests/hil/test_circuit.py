@@ -15,13 +15,13 @@ import hil
 from flightsw.files import format_value
 from flightsw.selector import circuit_interface as interface
 
-THESIS_UNIT_S = 0.432e-3
+PUBLISHED_UNIT_S = 0.432e-3
 SELECTIONS = (("record", 0.04, 0.06), ("charge", 0.06, 0.08), ("transmit", 0.08, 0.1))
 
 
 def slowed(time_unit_s, selections=SELECTIONS):
     """The settings that run a bench scenario at another time unit."""
-    scale = time_unit_s / THESIS_UNIT_S
+    scale = time_unit_s / PUBLISHED_UNIT_S
     return {
         "plant.time_unit_s": time_unit_s,
         "run.duration_s": 0.12 * scale,
@@ -49,7 +49,7 @@ def spice(folder, scenario, overrides):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
-@pytest.mark.parametrize("time_unit_s", [THESIS_UNIT_S, 1.0])
+@pytest.mark.parametrize("time_unit_s", [PUBLISHED_UNIT_S, 1.0])
 def test_ngspice_runs_the_exported_netlist_as_the_emulator_does(tmp_path, time_unit_s):
     idle = slowed(time_unit_s, ())
     theirs, ours = spice(tmp_path, "selector/circuit-cycle", idle), hil.run("selector/circuit-cycle", idle)
@@ -61,7 +61,9 @@ def test_ngspice_runs_the_exported_netlist_as_the_emulator_does(tmp_path, time_u
         line, state = theirs[f"v(line{channel})"], theirs[f"v(v{channel})"]
         switched = edges(ours.time_s, ours["truth.action_lines"][:, channel - 1] > 0.5)
         assert len(switched) == 2
-        assert switched == pytest.approx(edges(theirs["time"], line > 1.65), abs=1.5e-3 * time_unit_s / THESIS_UNIT_S)
+        assert switched == pytest.approx(
+            edges(theirs["time"], line > 1.65), abs=1.5e-3 * time_unit_s / PUBLISHED_UNIT_S
+        )
         assert ours["truth.circuit_state"][:, channel - 1].max() == pytest.approx(state.max(), rel=0.01)
         assert 0 < line.min() < 0.4 and 3.0 < line.max() < 3.6
         assert interface.state_from_adc(theirs[f"v(adc{channel})"]) == pytest.approx(state, abs=1e-3)
@@ -78,7 +80,9 @@ def equations_period():
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
-@given(st.floats(np.log(THESIS_UNIT_S), np.log(2)).map(lambda power: float(np.clip(np.exp(power), THESIS_UNIT_S, 2))))
+@given(
+    st.floats(np.log(PUBLISHED_UNIT_S), np.log(2)).map(lambda power: float(np.clip(np.exp(power), PUBLISHED_UNIT_S, 2)))
+)
 def test_stocked_parts_give_the_period_of_the_equations_at_any_time_unit(equations_period, time_unit_s):
     recording = hil.run("selector/circuit-cycle", slowed(time_unit_s, ()))
     assert recording.metrics["period"] == pytest.approx(equations_period * time_unit_s, rel=0.02)
@@ -113,7 +117,7 @@ def test_the_seed_draws_the_parts():
 
 
 @pytest.mark.parametrize(
-    ("time_unit_s", "resistor", "capacitor"), [(1.0, "16k", "10u"), (THESIS_UNIT_S, "1.47k", "47n")]
+    ("time_unit_s", "resistor", "capacitor"), [(1.0, "16k", "10u"), (PUBLISHED_UNIT_S, "1.47k", "47n")]
 )
 def test_the_parts_list_holds_every_part_of_the_netlist(tmp_path, time_unit_s, resistor, capacitor):
     for name in ("parts.csv", "circuit.cir"):

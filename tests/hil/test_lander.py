@@ -14,7 +14,7 @@ from groundsw.plot import plot
 from hil.library import LIBRARY
 
 MASS, INERTIA, ARM, SPRING, RATCHET, STROKE = 1000.0, 677.0, 1.4, 1250.0, 22500.0, 0.3
-WEIGHTLESS = {"plant.asteroid.gravity_m_s2": 0.0, "plant.asteroid.spin_rad_s": 0.0}
+WEIGHTLESS = {"plant.asteroid.gravity_m_s2": 0.0, "plant.asteroid.spin_rate_rad_s": 0.0}
 TURN = "lander/turn-potential"
 
 
@@ -38,7 +38,7 @@ def test_every_reference_case_has_a_scenario():
 
 
 def test_without_gravity_the_inertial_track_is_straight():
-    overrides = {"plant.asteroid.gravity_m_s2": 0.0, "plant.asteroid.spin_rad_s": 0.01, "run.duration_s": 100.0}
+    overrides = {"plant.asteroid.gravity_m_s2": 0.0, "plant.asteroid.spin_rate_rad_s": 0.01, "run.duration_s": 100.0}
     recording = hil.run("lander/free-fall", overrides)
     straight = np.array([0, 1000]) + np.outer(recording.time_s, [0.01 * 1000, -0.5])
     assert recording["truth.inertial_track"] == pytest.approx(straight, abs=1e-6)
@@ -94,7 +94,7 @@ def test_the_adaptive_law_follows_its_differential_equations():
 @given(tilt_deg=st.floats(-30, 30))
 def test_pulses_add_up_to_the_demand_and_give_no_lift(tilt_deg):
     recording = hil.run(TURN, {"plant.pitch_deg": tilt_deg, "run.duration_s": 10.0, "run.record_every": 1})
-    demand, thrust = recording["control.pitch_moment"], recording["command.jet_thrust"]
+    demand, thrust = recording["control.pitch_torque"], recording["command.jet_thrust"]
     wanted = np.where(np.abs(demand) < 0.5, 0, demand.clip(-28, 28))
     assert set(thrust.flat) <= {0, 10}
     assert np.abs(np.cumsum(thrust @ [ARM, -ARM, -ARM, ARM, 0, 0] - wanted)).max() <= 7 + 1e-6
@@ -112,7 +112,7 @@ def test_a_commanded_fault_is_found_flown_around_and_seen_to_clear(thruster, fau
     steps = (f"fault actuator.jet_thrust {fault} components=[{thruster}]", "at 30 clear", "tilt 5")
     recording = commanded(TURN, *steps)
     reports = [event for event in recording.events if event.name.startswith("thruster-")]
-    assert [event.name for event in reports] == [found, "thruster-well"]
+    assert [event.name for event in reports] == [found, "thruster-healthy"]
     assert all(f"Thruster {thruster} " in event.text for event in reports)
     assert abs(np.interp(30, recording.time_s, recording["truth.pitch"])) < 0.003
     assert recording["truth.pitch"][-1] == pytest.approx(np.radians(5), abs=0.003)

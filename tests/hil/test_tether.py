@@ -13,7 +13,7 @@ CASES = "free smc-sever smc-disturbance pd adaptive-1 adaptive-2 jam reversal fi
 
 
 def verdicts(recording):
-    return [event for event in recording.events if event.name.startswith("tether_drive")]
+    return [event for event in recording.events if event.name.startswith("tether-drive")]
 
 
 def assert_finite(recording):
@@ -59,7 +59,7 @@ def test_a_faulty_drive_is_named_through_noise_and_the_pitch_is_held(drive, faul
     }
     run = hil.run(f"tether/reconfiguring-{fault}", {"run.duration_s": start_s + 600, "faults": faults})
     (event,) = verdicts(run)
-    assert event.name == f"tether_drive_{verdict}"
+    assert event.name == f"tether-drive-{verdict}"
     assert f"Attachment {drive}" in event.text
     assert np.degrees(np.abs(run["truth.pitch"][run.time_s > start_s])).max() < 0.01
 
@@ -67,14 +67,14 @@ def test_a_faulty_drive_is_named_through_noise_and_the_pitch_is_held(drive, faul
 @pytest.mark.parametrize("fault", ["jam", "reversal"])
 def test_a_drive_that_recovers_is_taken_back(fault):
     run = hil.run(f"tether/reconfiguring-{fault}", {"run.duration_s": 1200.0, f"faults.{fault}.end_s": 700.0})
-    assert [event.name for event in verdicts(run)][1:] == ["tether_drive_working"]
+    assert [event.name for event in verdicts(run)][1:] == ["tether-drive-healthy"]
     assert np.degrees(np.abs(run["truth.pitch"][-300:])).max() < 0.01
 
 
 def test_with_no_authority_the_offsets_are_held_and_it_is_said_once():
     at_rest = {"offset_m": 0.0, "pitch_rate_rad_s": 0.0, "swing_rate_rad_s": 0.0}
     run = hil.run("tether/adaptive", {"run.duration_s": 20.0, "plant": at_rest, "control.min_authority": 1e-5})
-    assert [event.name for event in run.events] == ["tether_law_singular"]
+    assert [event.name for event in run.events] == ["tether-law-singular"]
     assert not run["truth.tether_offset"].any()
 
 
