@@ -6,17 +6,18 @@ BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PACKAGES := firmware flightsw groundsw hil
+RESULTS := build/verify.json
 KERNELS := $(shell find $(PACKAGES) -name '*.pyx' -o -name '*.pxd' -o -name '*.hpp')
 
 # Installs one list of requirements from pyproject.toml. Installing an extra by name would compile the kernels again.
 install-list = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' \
 	> $@.txt && $(PIP) --requirement $@.txt
 
-.PHONY: help install demo test lint benchmark study clean
+.PHONY: help install demo test verify docs lint benchmark study release-check clean
 .NOTPARALLEL:
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
 
 install: $(VENV)/.installed ## Install loopsat in .venv, and rebuild the kernels that have changed
 
@@ -24,7 +25,14 @@ demo: install ## Run the whole stack once
 	@$(BIN)/loopsat demo
 
 test: install $(VENV)/.extra-test ## Run the tests on every core; ARGS goes to pytest
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	@$(BIN)/python -m compileall -q $(PACKAGES) # or, under PYTHONDONTWRITEBYTECODE, each process compiles them again
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
+
+verify: $(RESULTS) ## Run every built-in scenario, and fail if one fails or a generated page is stale
+	$(BIN)/python -m tools.pages --check $<
+
+docs: $(RESULTS) ## Run every built-in scenario, and write docs/validation.md and docs/blocks.md
+	$(BIN)/python -m tools.pages $<
 
 lint: install $(VENV)/.extra-lint .mpstubs/.installed ## Check style, types and the direction of imports
 	$(BIN)/ruff check
@@ -40,9 +48,17 @@ benchmark: install $(VENV)/.extra-benchmark ## Measure speed and memory, beside 
 study: install ## Run the long studies
 	@status=0; for script in studies/[a-z]*.py; do $(BIN)/python $$script || status=1; done; exit $$status
 
+release-check: ## Install the last commit as a wheel and from git, and use each outside the checkout
+	PYTHON=$(PYTHON) .ci/release-check
+
 clean: ## Remove .venv and all that was built; recordings stay
 	rm -rf $(VENV) .mpstubs build dist *.egg-info .hypothesis .*_cache
 	find $(PACKAGES) tests benchmarks examples \( -name __pycache__ -o -name '*.so' \) -prune -exec rm -rf {} +
+
+# Status 1 is a scenario that failed, which tools.pages names.
+$(RESULTS): install
+	@mkdir -p $(@D)
+	$(BIN)/loopsat verify --json > $@ || [ $$? = 1 ]
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
@@ -57,7 +73,7 @@ $(VENV)/.installed: pyproject.toml setup.py $(KERNELS) | $(VENV)/.created
 	@$(if $(filter pyproject.toml,$?),$(install-all),$(rebuild))
 	@mv $@.started $@
 
-install-all = echo "Installing loopsat in $(VENV) and compiling its kernels. This takes about a minute." \
+install-all = echo "Installing loopsat in $(VENV) and compiling its kernels. This takes about two minutes." \
 	&& $(call install-list,["build-system"]["requires"]) && $(PIP) --no-build-isolation --editable .
 rebuild = echo "Rebuilding the kernels." && $(BIN)/python setup.py --quiet build_ext --inplace
 

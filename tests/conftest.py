@@ -9,6 +9,38 @@ from support.commands import LOOPSAT
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, and the other workers need the cores
+
+# These files start first, so that none of them is left to run alone at the end.
+LONGEST = (
+    "test_identify.py",
+    "test_safety.py",
+    "test_selector_board.py",
+    "test_circuit.py",
+    "test_link.py",
+    "test_airbed_board.py",
+    "test_dashboard.py",
+    "test_console.py",
+    "test_live.py",
+    "test_flash.py",
+    "test_doctor.py",
+    "test_serial_link.py",
+    "test_virtual_board.py",
+    "test_real_time_board.py",
+    "test_turntable.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """More than there are cores, since the tests in real time mostly wait."""
+    return (os.cpu_count() or 1) + 2
+
 
 @pytest.fixture
 def start(tmp_path):

@@ -77,8 +77,6 @@ def identify(
     from flightsw.wheels.probe import WheelProbe
     from flightsw.wheels.wheel_board import WheelBench
     from groundsw.export import check_destination
-    from groundsw.identify import report
-    from groundsw.identify.fit import fit_motors
 
     if not all(0 < inertia < math.inf for inertia in inertias):
         raise InputError("--wheel-inertia: must be above zero, in kg m2. A solid disc has mass * radius^2 / 2.")
@@ -104,6 +102,11 @@ def identify(
             raise LoopsatError("nothing was fitted: mend the wiring first.")
         echo("Stepping the voltages and coasting down, both ways.")
         stretches = excite(wheels, count, limits.max_speed_rad_s)
+
+    # These bring SciPy and matplotlib, which a refusal should not wait for.
+    from groundsw.identify import report
+    from groundsw.identify.fit import fit_motors
+
     inertias = inertias * (count // len(inertias))
     fits = fit_motors(stretches, inertias)
     doubts = list(report.doubts(fits, wheels.count_rad))
