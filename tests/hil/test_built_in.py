@@ -1,8 +1,7 @@
-"""Every scenario that ships, against its own expectations. A reference case has its id in the test's name."""
+"""What every scenario that ships must have. `make verify` runs them."""
 
 import pytest
 
-import hil
 from hil.library import LIBRARY
 
 SCENARIOS = [LIBRARY.load(name) for name in LIBRARY.names()]
@@ -19,13 +18,11 @@ WHEEL_CASES = {
 }
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda each: f"{each.name} {each.params.case}".strip())
-def test_a_built_in_scenario_meets_its_expectations(scenario):
-    recording = hil.run(scenario.name)
-    assert [check for check in recording.checks if not check.passed] == []
-    assert recording.passed, recording.abort
-    assert recording.checks or scenario.params.run.expect_abort, "it checks nothing"
-    assert scenario.params.description
+@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda each: each.name)
+def test_a_built_in_scenario_says_what_it_shows_and_checks_something(scenario):
+    params = scenario.params
+    assert params.description
+    assert params.run.expect_abort or any((each.min, each.max) != (None, None) for each in params.expect.values())
 
 
 def test_every_reference_case_of_the_wheels_has_a_scenario():
