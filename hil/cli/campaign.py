@@ -177,6 +177,7 @@ def _cases(scenario: "Scenario", outcomes: Iterator["Outcome"]) -> Iterator[tupl
 
 
 def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None:
+    from flightsw.core.params import suffix_of
     from groundsw.display import accepted_range, printable, quantity
     from hil.cli import report
 
@@ -186,7 +187,8 @@ def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None
         low, high = metric["accepted"]
         accepted = accepted_range(low, high, metric["unit"])
         spread = [quantity(metric[level], metric["unit"]) for level in ("p5", "p50", "p95")]
-        rows.append([printable(name), *spread, accepted, accepted and f"{metric['failed']:,}"])
+        label = printable(name.removesuffix(suffix_of(metric["unit"])))
+        rows.append([label, *spread, accepted, accepted and f"{metric['failed']:,}"])
     report.print_table(rows, indent="  ")
     if drivers := [driver["input"] for driver in summary["drivers"][:_MOST_NAMED]]:
         echo(f"\nFailure goes with: {printable(', '.join(drivers))}")
