@@ -66,9 +66,10 @@ def main() -> None:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name, verb in _VERBS.items():
+    # Typer takes a tenth of a second to prepare them all, which only the help and a mistyped verb need.
+    for name in [name for name in sys.argv[1:2] if name in _VERBS] or _VERBS:
         # A command's negative numbers are not options.
-        app.command(name, context_settings={"ignore_unknown_options": name == "send"})(verb)
+        app.command(name, context_settings={"ignore_unknown_options": name == "send"})(_VERBS[name])
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
