@@ -5,10 +5,14 @@ import math
 import os
 import platform
 import statistics
+import subprocess
+import sys
+import sysconfig
 import time
 from collections.abc import Callable
 from pathlib import Path
 
+LOOPSAT = Path(sysconfig.get_path("scripts")) / "loopsat"
 REPEATS = 5
 
 
@@ -24,6 +28,16 @@ def medians(*trials: Callable[[], float]) -> list[float]:
     """The median result of each trial. They take turns, so that a busy spell slows them alike."""
     rounds = [[trial() for trial in trials] for _ in range(REPEATS)]
     return [statistics.median(results) for results in zip(*rounds, strict=True)]
+
+
+def peak_megabytes(arguments: list[str], folder: str) -> float:
+    """Run the command, and return its peak resident memory."""
+    process = subprocess.Popen([LOOPSAT, *arguments], stdout=subprocess.DEVNULL, cwd=folder)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"loopsat {' '.join(arguments)} ended with status {process.returncode}.")
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 class Report:

@@ -14,11 +14,11 @@ import numpy as np
 from flightsw.errors import InputError, suggest
 from flightsw.files import unused_path
 from flightsw.records import CommandRecord, EventRecord, Header
+from groundsw import spool
 from groundsw.recording import Array, Recording
 
 APPLICATION_ID = 0x4C505354  # "LPST"
 ARCHIVE_FORMAT = 1
-CHUNK_BYTES = 4 * 2**20
 
 # Samples are blobs of little-endian float64, because SQLite would turn a NaN in a column into NULL.
 _SCHEMA = f"""
@@ -84,10 +84,9 @@ class Archive:
         return int(self._db.execute("SELECT id FROM runs WHERE key = ?", (key,)).fetchone()[0])
 
     def add_samples(self, run: int, craft: str, cycles: Array, values: Array) -> None:
-        rows = max(1, CHUNK_BYTES // (8 * values.shape[1]))
-        for start in range(0, len(cycles), rows):
-            these = cycles[start : start + rows]
-            blobs = (np.ascontiguousarray(part, "<f8").tobytes() for part in (these, values[start : start + rows]))
+        for rows in spool.pieces(cycles, values):
+            these = cycles[rows]
+            blobs = (np.ascontiguousarray(part, "<f8").tobytes() for part in (these, values[rows]))
             row = (run, craft, int(these.min()), int(these.max()), *blobs)
             self._db.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?)", row)
 
@@ -159,12 +158,16 @@ class Archive:
         lowest = self._db.execute(f"SELECT min(last_cycle) {where}", (run, craft, from_cycle, math.inf)).fetchone()[0]
         arguments = (run, craft, from_cycle, (lowest or 0) + span)
         count = int(self._db.execute(f"SELECT total(length(cycles)) {where}", arguments).fetchone()[0]) // 8
-        cycles, values, filled = np.empty(count), np.empty((count, width)), 0
+        values = spool.empty(count, width) if span == math.inf else np.empty((count, width))
+        cycles, filled, ordered = spool.empty(count, on_disk=spool.is_on_disk(values)), 0, True
         for cycle_blob, blob in self._db.execute(f"SELECT cycles, samples {where} ORDER BY last_cycle", arguments):
             rows = slice(filled, filled + len(cycle_blob) // 8)
             cycles[rows], values[rows] = np.frombuffer(cycle_blob, "<f8"), np.frombuffer(blob, "<f8").reshape(-1, width)
+            ordered = ordered and bool((np.diff(cycles[max(0, filled - 1) : rows.stop]) > 0).all())
             filled = rows.stop
-        if not (np.diff(cycles) > 0).all():
+            spool.release(cycles[rows])
+            spool.release(values[rows])
+        if not ordered:
             cycles, first = np.unique(cycles, return_index=True)
             values = values[first]
         start = int(np.searchsorted(cycles, from_cycle))
@@ -180,7 +183,7 @@ class Archive:
             events, commands = self.events(run), self.commands(run)
         shared = next(iter(streams.values()))[0]
         for cycles, _ in streams.values():
-            shared = shared if np.array_equal(shared, cycles) else np.intersect1d(shared, cycles)
+            shared = shared if _are_equal(shared, cycles) else np.intersect1d(shared, cycles)
         values = {
             craft: rows if len(cycles) == len(shared) else rows[np.isin(cycles, shared)]
             for craft, (cycles, rows) in streams.items()
@@ -212,6 +215,10 @@ class Archive:
             raise InputError(f"{self.path}: {error}.{hint}") from None
         except (sqlite3.DatabaseError, ValueError, TypeError, StopIteration) as error:
             raise InputError(f"{self.path}: is not a loopsat recording, or is damaged ({error}).") from None
+
+
+def _are_equal(one: Array, other: Array) -> bool:
+    return len(one) == len(other) and all(np.array_equal(one[rows], other[rows]) for rows in spool.pieces(one, other))
 
 
 def _named(kind: type[msgspec.Struct], row: tuple[object, ...]) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """Metrics of a recording, and checks on them. Both come from data: the signals' declarations and `[expect]`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from flightsw.core.params import suffix_of
 from flightsw.core.validate import validate
 from flightsw.scenario.schema import Expectation
+from groundsw import spool
 
 if TYPE_CHECKING:
     from groundsw.recording import Recording
@@ -65,7 +66,8 @@ def _judge(name: str, expectation: Expectation, recording: "Recording") -> Resul
     note = expectation.note
     if len(time_s[window]):
         columns = [recording.at(place)[window].reshape(len(time_s[window]), -1) for place in places]
-        value = measure(expectation, time_s[window], columns[0] if len(columns) == 1 else np.hstack(columns))
+        with np.errstate(all="ignore"):
+            value = float(_measure(expectation, time_s[window], columns))
     else:
         value, note = math.nan, f"the run has no sample from {expectation.from_s:g} s on"
     low, high = expectation.min, expectation.max
@@ -74,27 +76,38 @@ def _judge(name: str, expectation: Expectation, recording: "Recording") -> Resul
     return Result(name, value, unit, passed, low, high, expectation.published, note)
 
 
-def measure(expectation: Expectation, time_s: Array, values: Array) -> float:
-    """`values` has one row a sample. One column keeps its sign in final, mean, min and max."""
-    statistic, single = expectation.statistic, values.shape[1] == 1
-    with np.errstate(all="ignore"):
-        if statistic == "final":
-            return float(values[-1, 0] if single else np.abs(values[-1]).max())
-        if statistic == "total":
-            return float(values[-1].sum())
-        if statistic == "peak":
-            return float(np.abs(values).max())
-        if statistic in ("min", "max"):
-            return float(getattr(values, statistic)())
-        if statistic == "mean":
-            return float(values.mean() if single else np.abs(values.mean(axis=0)).max())
-        if statistic == "rms":
-            return float(np.sqrt(np.square(values).mean(axis=0)).max())
-        if statistic == "integral":
-            return float((np.diff(time_s) @ np.abs(values[:-1])).max())
+def _measure(expectation: Expectation, time_s: Array, columns: list[Array]) -> Any:
+    """Each of `columns` has one row a sample. A lone column keeps its sign in final, mean, min and max."""
+    statistic, count = expectation.statistic, len(time_s)
+    single = len(columns) == 1 and columns[0].shape[1] == 1
+    if statistic in ("final", "total"):
+        last = np.concatenate([each[-1] for each in columns])
+        return last.sum() if statistic == "total" else last[0] if single else np.abs(last).max()
+    pieces = _pieces(time_s, columns)
+    if statistic == "peak":
+        return np.max([np.abs(values).max() for _, values in pieces])
+    if statistic in ("min", "max"):
+        extreme = getattr(np, statistic)
+        return extreme([extreme(values) for _, values in pieces])
+    if statistic == "mean":
+        means: Any = sum(values.sum(axis=0) for _, values in pieces) / count
+        return means[0] if single else np.abs(means).max()
+    if statistic == "rms":
+        return np.sqrt(np.max(sum(np.square(values).sum(axis=0) for _, values in pieces)) / count)
+    if statistic == "integral":  # each sample holds until the next, so the last adds nothing
+        spans = ((np.diff(time_s[rows.start : rows.stop + 1]), values) for rows, values in pieces)
+        return np.max(sum(span_s @ np.abs(values[: len(span_s)]) for span_s, values in spans))
+    settled = 0
+    for rows, values in pieces:
         outside = np.flatnonzero(~(np.abs(values) <= (expectation.within or 0)).all(axis=1))
-    settled = outside[-1] + 1 if len(outside) else 0
-    return float(time_s[settled]) if settled < len(time_s) else math.inf
+        settled = rows.start + outside[-1] + 1 if len(outside) else settled
+    return time_s[settled] if settled < count else math.inf
+
+
+def _pieces(time_s: Array, columns: list[Array]) -> Iterator[tuple[slice, Array]]:
+    on_disk = spool.is_on_disk(columns[0])
+    for rows in spool.pieces(time_s, *columns) if on_disk else [slice(0, len(time_s))]:
+        yield rows, columns[0][rows] if len(columns) == 1 else np.hstack([each[rows] for each in columns])
 
 
 def _unit(unit: str, statistic: str) -> str:

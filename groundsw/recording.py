@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from flightsw.errors import BadValue, suggest
 from flightsw.records import CommandRecord, Dictionary, EventRecord, Header, SignalEntry, scoped
-from groundsw import checks
+from groundsw import checks, spool
 
 Array = NDArray[np.float64]
 
@@ -90,7 +90,12 @@ class Recording(Mapping[str, Array]):
 
     @functools.cached_property
     def time_s(self) -> Array:
-        return self.cycles / self.header.rate_hz
+        if not spool.is_on_disk(self.cycles):
+            return self.cycles / self.header.rate_hz
+        time_s = spool.empty(len(self.cycles), on_disk=True)
+        for rows in spool.pieces(self.cycles, time_s):
+            time_s[rows] = self.cycles[rows] / self.header.rate_hz
+        return time_s
 
     @property
     def steps(self) -> int:

@@ -8,11 +8,13 @@ from flightsw.errors import BadValue
 from flightsw.records import CommandRecord, EventRecord, Header
 from flightsw.scenario.load import Scenario
 from flightsw.stack import Rows, Stack
+from groundsw import spool
 from groundsw.checks import needs_missing_plant
 from groundsw.recording import Index, Recording
 from hil.bridge import Bridge
 
-MAX_RECORDING_BYTES = 4 * 2**30
+MAX_RECORDING_BYTES = 32 * 2**30
+MAX_REAL_TIME_BYTES = 4 * 2**30  # in memory, since a real-time loop must never wait for a disk
 _BLOCK_STEPS_AT_A_TIME = 2_000_000  # short enough for Ctrl-C and progress to be prompt
 _PROGRESS_EVERY_S = 0.25
 
@@ -27,16 +29,21 @@ def run_scenario(
     with Bridge(scenario, board) as bridge:
         stack = bridge.stack
         check_expectations(scenario, stack.header(), bridge.physical)
-        rows, filled = _room(scenario, stack), 0
+        rows, filled, released = _room(scenario, stack, bridge.physical), 0, 0
         if progress and bridge.physical:
             bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))
             progress = None
         bridge.connect()
         stretch = max(1, _BLOCK_STEPS_AT_A_TIME // (sum(len(craft.nodes) for craft in stack.crafts) * run.substeps))
+        piece = spool.rows_in_a_piece(rows)
+        stretch = min(stretch, piece * run.record_every)
         try:
             while stack.cycle <= run.steps and not stack.abort:
                 cycles = min(stretch, run.steps + 1 - stack.cycle)
                 filled += bridge.advance(cycles, rows[filled:], run.record_every, run.steps)
+                if filled - released >= piece:
+                    spool.release(rows[released:filled])
+                    released = filled
                 if progress:
                     progress(stack.cycle / (run.steps + 1))
         except KeyboardInterrupt:
@@ -83,15 +90,16 @@ def check_expectations(scenario: Scenario, header: Header, may_lack_plant: bool)
             raise scenario.blame(error.under(f"expect.{name}.signal")) from None
 
 
-def _room(scenario: Scenario, stack: Stack) -> Rows:
+def _room(scenario: Scenario, stack: Stack, real_time: bool) -> Rows:
     run = scenario.params.run
     count = run.steps // run.record_every + 2
-    size = count * stack.rows(1).nbytes
-    if size > MAX_RECORDING_BYTES:
-        needed = -(-size * run.record_every // MAX_RECORDING_BYTES)
+    width = stack.rows(1).size
+    size, limit = 8 * count * width, MAX_REAL_TIME_BYTES if real_time else MAX_RECORDING_BYTES
+    if size > limit:
+        needed = -(-size * run.record_every // limit)
         problem = (
-            f"the recording would take {size / 2**30:.1f} GiB, and the limit is {MAX_RECORDING_BYTES >> 30} GiB. "
+            f"the recording would take {size / 2**30:.1f} GiB, and the limit is {limit >> 30} GiB. "
             f"Shorten the run, or set run.record_every to {needed} or more."
         )
         raise scenario.blame(BadValue("run.duration_s", problem))
-    return stack.rows(count)
+    return stack.rows(count) if real_time else spool.empty(count, width)

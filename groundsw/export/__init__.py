@@ -9,12 +9,11 @@ import numpy as np
 
 from flightsw.errors import InputError
 from flightsw.files import replacing
+from groundsw import spool
 from groundsw.archive import Archive
 from groundsw.export.mcap import write_mcap
 from groundsw.export.xtce import write_xtce
 from groundsw.recording import Recording
-
-_CELLS_AT_A_TIME = 200_000
 
 
 def write_db(recording: Recording, path: Path) -> None:
@@ -28,14 +27,13 @@ def write_db(recording: Recording, path: Path) -> None:
 def write_csv(recording: Recording, path: Path) -> None:
     """Each number is the shortest text that reads back as the same float."""
     names = [name for craft in recording.header.craft for entry in craft.signals for name in entry.columns(craft.craft)]
-    rows = max(1, _CELLS_AT_A_TIME // len(names))
+    parts = (recording.time_s, *recording.rows.values())
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         # A spreadsheet would run a name that starts like a formula.
         writer.writerow(["time_s", *(f"'{name}" if name[0] in "=+-@\t\r" else name for name in names)])
-        for start in range(0, len(recording.cycles), rows):
-            parts = (recording.time_s, *recording.rows.values())
-            writer.writerows(np.column_stack([part[start : start + rows] for part in parts]).tolist())
+        for rows in spool.pieces(*parts):
+            writer.writerows(row.tolist() for row in np.column_stack([part[rows] for part in parts]))
 
 
 WRITERS: dict[str, Callable[[Recording, Path], None]] = {

@@ -10,10 +10,10 @@ import msgspec
 
 from flightsw.errors import InputError
 from flightsw.records import CommandRecord, EventRecord, SignalEntry
+from groundsw import spool
 from groundsw.recording import Array, Recording
 
 MCAP_FORMAT = 1
-_ROWS_AT_A_TIME = 256
 _TEXT = {"type": "string"}
 
 Message = tuple[int, int, bytes]  # cycle, channel and data
@@ -61,9 +61,9 @@ def _samples(channel: int, entries: list[SignalEntry], cycles: Array, rows: Arra
     """JSON has no NaN or infinity, and null is not a number to a schema, so such a value is left out."""
     first, end = entries[0].offset, entries[-1].offset + entries[-1].size
     layout = [(entry.signal.quantity, entry.offset - first, entry.components) for entry in entries]
-    for start in range(0, len(cycles), _ROWS_AT_A_TIME):
-        these = slice(start, start + _ROWS_AT_A_TIME)
-        for cycle, row in zip(cycles[these].tolist(), rows[these, first:end].tolist(), strict=True):
+    for these in spool.pieces(cycles, rows):
+        for cycle, values in zip(cycles[these], rows[these, first:end], strict=True):
+            row = values.tolist()
             fields: dict[str, Any] = {}
             for name, offset, components in layout:
                 if components:

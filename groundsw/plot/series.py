@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from matplotlib.axes import Axes
 
+from groundsw import spool
 from groundsw.checks import expectations
 from groundsw.display import shown_unit
 from groundsw.plot.panel import Panel
@@ -12,6 +13,7 @@ from groundsw.recording import Array, Place, Recording
 
 _MOST_POINTS = 4000
 _MOST_EVENTS = 12
+_LABEL_WIDTH = 0.03  # of the time axis
 _EVENT_COLOURS = {"warning": "darkorange", "error": "crimson", "critical": "crimson"}
 _COMPONENT_STYLES = ("-", "--", ":", "-.")
 
@@ -23,12 +25,15 @@ def panels(recording: Recording, name: str) -> list[Panel]:
 def mark_events(axes: Axes, recording: Recording, labelled: bool) -> None:
     marks = {e.cycle: (e.name, _EVENT_COLOURS[e.severity]) for e in recording.events if e.severity in _EVENT_COLOURS}
     marks |= {c.cycle: (c.words[0], "steelblue") for c in recording.commands if c.status == "accepted" and c.words}
+    (left_s, right_s), free_s = axes.get_xlim(), -np.inf
     for cycle, (text, colour) in sorted(marks.items())[:_MOST_EVENTS]:
         time_s = cycle / recording.header.rate_hz
         axes.axvline(time_s, color=colour, linestyle=":", linewidth=1)
         if labelled:
             style = {"rotation": 90, "ha": "right", "va": "top", "color": colour, "fontsize": 8}
-            axes.text(time_s, 0.98, text, style, transform=axes.get_xaxis_transform())
+            label_s = max(time_s, free_s)  # a label that would overprint the last stands beside it
+            free_s = label_s + _LABEL_WIDTH * (right_s - left_s)
+            axes.text(label_s, 0.98, text, style, transform=axes.get_xaxis_transform())
 
 
 def _draw(recording: Recording, places: list[Place], axes: Axes) -> None:
@@ -37,13 +42,12 @@ def _draw(recording: Recording, places: list[Place], axes: Axes) -> None:
     unit, factor = shown_unit(signal.unit)
     drawstyle = "steps-post" if signal.states or signal.group in ("command", "actuator") else "default"
     for number, place in enumerate(places):
-        columns = recording.at(place).reshape(len(recording.cycles), -1).T
+        columns = _outlines(recording.time_s, recording.at(place).reshape(len(recording.cycles), -1))
         by_craft = len(places) > 1 and len(columns) <= len(_COMPONENT_STYLES)
-        for component, (label, column) in enumerate(zip(place.labels, columns, strict=True)):
-            keep = _extremes(column)
+        for component, (label, (time_s, column)) in enumerate(zip(place.labels, columns, strict=True)):
             axes.plot(
-                recording.time_s[keep],
-                np.clip(column[keep], -1e300, 1e300) * factor,
+                time_s,
+                np.clip(column, -1e300, 1e300) * factor,
                 label=f"{place.craft} {label.removeprefix(place.name).lstrip('.')}".strip(),
                 drawstyle=drawstyle,
                 color=f"C{number}" if by_craft else None,
@@ -68,11 +72,21 @@ def _draw_bounds(recording: Recording, name: str, factor: float, axes: Axes) -> 
             axes.hlines(shown, expectation.from_s, end_s, colors="0.3", linestyles="dashed", linewidth=0.8)
 
 
-def _extremes(values: Array) -> np.ndarray[tuple[int], np.dtype[np.intp]] | slice:
-    """Fewer points that still show every spike: the lowest and highest of each stretch."""
+def _outlines(time_s: Array, values: Array) -> list[Array]:
+    """For each column, the times and values of fewer points that still show every spike."""
     stretch = len(values) // _MOST_POINTS
+    outlines: list[list[Array]] = [[] for _ in range(values.shape[1])]
+    for rows in spool.pieces(time_s, values):
+        for outline, column in zip(outlines, values[rows].T, strict=True):
+            keep = _extremes(column, min(stretch, len(column)))
+            outline.append(np.array([time_s[rows][keep], column[keep]]))
+    return [np.hstack(outline) for outline in outlines]
+
+
+def _extremes(values: Array, stretch: int) -> np.ndarray[tuple[int], np.dtype[np.intp]] | slice:
+    """The ends, and the lowest and highest of each stretch."""
     if stretch < 3:
         return slice(None)
-    whole = values[: len(values) // stretch * stretch].reshape(-1, stretch)
+    whole = np.pad(values, (0, -len(values) % stretch), "edge").reshape(-1, stretch)
     starts = np.arange(len(whole)) * stretch
     return np.unique(np.concatenate([starts + whole.argmin(1), starts + whole.argmax(1), [0, len(values) - 1]]))
