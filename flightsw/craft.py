@@ -113,7 +113,7 @@ class Craft:
         for node in builder.default_monitors({*wiring.signals(), *wiring.aliases}):
             wiring.add(node)
         for name, limit in self.params.limits.items():
-            watched = wiring.watch(limit.signal)
+            watched = wiring.watch(limit.signal) or wiring.watch(limit.signal.lower())
             if watched is None:
                 raise BadValue(f"limits.{name}.signal", f"unknown signal. {suggest(limit.signal, wiring.signals())}")
             node = builder.place(Limit(name, watched), f"limits.{name}", limit, flight=True)

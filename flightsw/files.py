@@ -16,6 +16,13 @@ from flightsw.errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**20
 _USUAL_BYTES = 2**16
+_QUOTED = "\"[^\"]*\"|'[^']*'"
+_DECIMAL_COMMAS = re.compile(r"\[\s*(?:[-+]?\d+,\d+, +)+[-+]?\d+,\d+\s*\]")  # [1,5, 2,5]
+_SLIPS = {
+    "\u201c\u201d\u2018\u2019\u201e": 'curly quotes; use straight ones (")',
+    "\u2212\u2013\u2014": "a dash in place of a minus sign (-)",
+    "\u00a0\u202f\u200b\ufeff": "a no-break or invisible space; retype it",
+}
 
 
 def read_text(path: Path) -> str:
@@ -41,11 +48,24 @@ def read_text(path: Path) -> str:
         with contextlib.suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if "\0" not in text:
-                return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+                return _plain_line_ends(text)
     if b"\0" in data:
         raise InputError(f"{path}: is not a text file.")
-    line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
-    raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.")
+    # Which code page it is does not matter while only comments use it.
+    text = _plain_line_ends(data.decode("utf-8-sig", errors="replace"))
+    for number, line in enumerate(text.split("\n"), 1):
+        if "\ufffd" in without_comment(line):
+            raise InputError(f"{path}: line {number} is not UTF-8. Save the file as UTF-8.")
+    return text
+
+
+def _plain_line_ends(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def without_comment(line: str) -> str:
+    """The part before a # that is not in quotes."""
+    return re.sub(f"({_QUOTED})|#.*", r"\1", line)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -54,13 +74,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         return _copied(_parsed(text))  # type: ignore[no-any-return]
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_explain(str(error), text)}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except ValueError:
         raise InputError(f"{path}: holds a number with thousands of digits.") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply.") from None
 
 
-_parsed = functools.lru_cache(maxsize=16)(tomllib.loads)  # a campaign reads the same few files for every run
+@functools.lru_cache(maxsize=16)  # a campaign reads the same few files for every run
+def _parsed(text: str) -> dict[str, Any]:
+    for number, line in enumerate(text.split("\n") if _DECIMAL_COMMAS.search(text) else (), 1):
+        if found := _DECIMAL_COMMAS.search(re.sub(_QUOTED, "", without_comment(line))):
+            advice = "Use points, or else put a space after every comma."
+            raise InputError(f"line {number}: {found[0][:60]} seems to have decimal commas. {advice}")
+    return tomllib.loads(text)
 
 
 def _copied(value: Any) -> Any:
@@ -73,19 +101,24 @@ def _explain(message: str, text: str) -> str:
     lines = text.split("\n")
     place = re.search(r" \(at line (\d+), column \d+\)", message)
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
-    line = lines[number - 1].partition("#")[0]
+    line = without_comment(lines[number - 1])
     cause = message.partition(" (at ")[0]
-    if re.search("[\u201c\u201d\u2018\u2019\u201e]", line):
-        cause = 'curly quotes; use straight ones (")'
-    elif re.search("[\u2212\u2013\u2014]", line):
-        cause = "a dash in place of a minus sign (-)"
-    elif re.search("[\u00a0\u202f\u200b\ufeff]", line):
-        cause = "a no-break or invisible space; retype it"
-    elif re.search(r"=\s*[-+]?\d+,\d+", line):
+    if slip := typing_slip(line):
+        cause = slip
+    elif re.search(r"=\s*[-+]?\d+,\d+|\d,0\d", line):
         cause = "a decimal comma; use a point"
     elif re.search("overwrite|twice|Duplicate", cause):
         cause = "this key or table is given twice"
+    elif re.search("Unescaped|hex value", cause):
+        cause = "a backslash in double quotes; write a path with /"
+    elif line.startswith("```"):
+        cause = "a Markdown fence; delete it"
     return f"line {number} is not TOML: {cause}."
+
+
+def typing_slip(line: str) -> str:
+    """What a word processor has put in a line in place of what was typed, if anything."""
+    return next((cause for characters, cause in _SLIPS.items() if re.search(f"[{characters}]", line)), "")
 
 
 def parse_value(text: str) -> Any:

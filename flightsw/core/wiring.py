@@ -180,7 +180,8 @@ class Wiring:
             except Unavailable as missing:
                 hint = suggest(str(missing), writers(running))
                 if str(missing).startswith("guidance."):
-                    hint = "Add a [guidance] table."
+                    guided = any(each.block.role == "guidance" for each in running)
+                    hint = "Choose a guidance type that gives it." if guided else "Add a [guidance] table."
                 cause = "" if str(missing) == signal.name else f" (it comes from {missing})"
                 raise BadValue(node.key, f"needs {signal.name}, which nothing provides{cause}. {hint}") from None
 

@@ -120,7 +120,7 @@ class Builder:
         found = lookup(self.table, section)
         if not kind or not isinstance(found, dict):
             return found
-        tables = [table for table in found.values() if table.get("type") == kind]
+        tables = [table for table in found.values() if str(table.get("type")).lower() == kind]
         return {key: value for key, value in tables[0].items() if key != "type"} if tables else None
 
     def _supplies(self, kind: type[Block]) -> bool:

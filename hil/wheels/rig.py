@@ -24,7 +24,8 @@ class WheelRig(Rig):
             raise BadValue("board.motor_pins", f"has {len(bench.motor_pins)} pairs, for {wheels.count} wheels.")
         sensors = {"tachometer": {"type": "tachometer", "counts_per_turn": bench.counts_per_turn}}
         if bench.gyro:
-            sensors |= {name: table for name, table in builder.params.sensors.items() if table.get("type") == "gyro"}
+            tables = builder.params.sensors.items()
+            sensors |= {name: table for name, table in tables if str(table.get("type")).lower() == "gyro"}
         else:
             plant = {"type": "rigid-body", "inertia_kg_m2": _BOLTED_DOWN, "wheels": plant["wheels"]}
         super().__init__(builder, bench, plant, sensors)
