@@ -197,7 +197,12 @@ def console(
 
 
 def send(
-    words: Annotated[list[str], Argument(metavar="COMMAND [ARG]...", help="`help` lists the craft's commands.")],
+    words: Annotated[
+        list[str] | None, Argument(metavar="COMMAND [ARG]...", help="`help` lists the craft's commands.")
+    ] = None,
+    file: Annotated[
+        Path | None, Option("--file", metavar="FILE", help="Send a sequence instead: one command a line.")
+    ] = None,
     port: options.Port = DEFAULT_PORT,
     host: options.Host = LOOPBACK,
     key: options.Key = None,
@@ -205,25 +210,36 @@ def send(
     yes: Annotated[bool, Option("--yes", help="Confirm a hazardous command.")] = False,
     timeout: Annotated[float, Option(metavar="SECONDS", help="It expires if it has not arrived by then.")] = 5.0,
 ) -> None:
-    """Send one command, and wait until it has completed on board."""
+    """Send one command, or a file of them, and wait until it has completed on board."""
     from flightsw.executive import commands
     from groundsw.client import Client
     from groundsw.display import printable
     from groundsw.help import explain
+    from groundsw.sequence_file import read_steps, send_steps
 
+    words = words or []
     for word in words:
         if word.startswith("--"):
             raise InputError(f"no such option: {word}. See `loopsat send --help`.")
+    if bool(words) == bool(file):
+        raise InputError("give either a COMMAND or --file. See `loopsat send --help`.")
     words = commands.split(words[0]) if len(words) == 1 else words
     with Client(port, host, key) as client:
         target = client.craft(craft, timeout)
+        if file:
+            steps = read_steps(file, target.dictionary)
+            for step in steps:
+                if step.hazardous and not yes:
+                    _confirm(f"{step.place}: {step.words[0]}", step.words)
+            confirmed = yes or any(step.hazardous for step in steps)
+            for step, answer in send_steps(client, steps, target.label, confirm=confirmed, timeout_s=timeout):
+                echo(printable(f"{' '.join(step.words)}: {answer or 'completed'}"))
+            return None
         if words and words[0].lower() == "help":
             return echo(printable(explain(target.dictionary, words[1:])))
         if not yes and commands.is_hazardous(words, target.dictionary):
-            if not sys.stdin.isatty():
-                raise LoopsatError(f"{words[0]} is hazardous, and was not sent. To confirm it, add --yes.")
-            if not (yes := confirm(printable(f"{' '.join(words)} is hazardous. Send it?"))):
-                raise LoopsatError("nothing was sent.")
+            _confirm(words[0], words)
+            yes = True
         return echo(printable(client.send(words, craft=target.label, confirm=yes, timeout_s=timeout) or "completed"))
 
 
@@ -241,6 +257,15 @@ def keys(
         echo(f"Made {path}")
     echo(f"\nStart, or restart, the station:  loopsat station --host ADDRESS --key {out / STATION}.key")
     echo(f"Give each user their own file:   loopsat console --host ADDRESS --key {made[-1].name}")
+
+
+def _confirm(what: str, words: list[str]) -> None:
+    from groundsw.display import printable
+
+    if not sys.stdin.isatty():
+        raise LoopsatError(f"{what} is hazardous, and was not sent. To confirm it, add --yes.")
+    if not confirm(printable(f"{' '.join(words)} is hazardous. Send it?")):
+        raise LoopsatError("nothing was sent.")
 
 
 def _has_terminal() -> bool:
