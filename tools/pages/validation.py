@@ -26,7 +26,7 @@ Every reference case: the published figure, what loopsat measures, what it must 
 All of it is simulation. No physical board has run this code.
 
 - **Published** is the source's own figure. It does not say that the source's parameters were used: where they are
-  missing or do not work, the scenario has a *working* set, and its description or a note says so.
+  missing or do not work, the scenario has a *working* set, and its description, its source or a note says so.
 - **Accepted** is the range that `loopsat verify` holds the measurement to. Where the published figure cannot be
   reproduced, or there is none, the range guards against change, and passing shows no agreement with the source.
 - A row with no accepted range is reported, and not checked. A table leaves out the columns that it has no use for.
