@@ -47,8 +47,6 @@ def band(envelope: Envelope) -> bytes:
 
     axes = _axes("time (s)", unit)
     axes.fill_between(envelope.time_s, drawn(envelope.low), drawn(envelope.high), color=_BLUE, alpha=0.3, linewidth=0.5)
-    if envelope.mean is not None:
-        axes.plot(envelope.time_s, drawn(envelope.mean), color=_BLUE, linewidth=1.2)
     return _svg(axes)
 
 

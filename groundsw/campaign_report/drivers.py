@@ -84,10 +84,18 @@ def _inputs(key: str, column: Any) -> Iterator[tuple[str, Groups]]:
 def _by_size(values: NDArray[Any]) -> Groups:
     distinct, groups = np.unique(values, return_inverse=True)
     if len(distinct) > 2 * _MOST_GROUPS:
-        edges = np.quantile(values, np.arange(1, _MOST_GROUPS) / _MOST_GROUPS, method="inverted_cdf")
-        groups = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+        finite = values[np.isfinite(values)]
+        edges = np.quantile(finite, np.arange(1, _MOST_GROUPS) / _MOST_GROUPS, method="inverted_cdf")
+        sizes = np.where(np.isfinite(values), np.searchsorted(edges, values), _MOST_GROUPS)  # such as no onset at all
+        groups = np.unique(sizes, return_inverse=True)[1]
     spans = [(values[groups == group].min(), values[groups == group].max()) for group in range(groups.max() + 1)]
-    return [f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}" for low, high in spans], groups
+    return [_span(low, high) for low, high in spans], groups
+
+
+def _span(low: float, high: float) -> str:
+    if not math.isfinite(low):
+        return "none"
+    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
 
 
 def _label(value: Any) -> str:

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from flightsw.core.params import suffix_of
 from flightsw.files import replacing
 from flightsw.version import VERSION
 from groundsw.campaign_report.drivers import FALSE_ALARMS
 from groundsw.campaign_report.results import Results
 from groundsw.campaign_report.summary import PERCENTILES, summarise
-from groundsw.display import accepted_range, printable, quantity
+from groundsw.display import accepted_range, printable, quantity, shown_unit
 
 _MOST_DRIVERS = 6
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -22,7 +23,7 @@ h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .3rem }
 .rate { font-size: 1.5rem; font-weight: 600; margin-bottom: 0 } .rate + p { margin-top: 0 }
 .wide { overflow-x: auto } table { border-collapse: collapse; width: 100%; font-size: 14px }
 th, td { text-align: left; vertical-align: top; padding: .3rem .7rem .3rem 0; border-bottom: 1px solid #e2e8f0 }
-.figures td { white-space: nowrap } code { user-select: all } summary { cursor: pointer; white-space: nowrap }
+.figures td, figure td + td { white-space: nowrap } code { user-select: all } summary { cursor: pointer; white-space: nowrap }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); gap: 1.2rem 2rem; margin: 1rem 0 }
 figure { margin: 0 } figcaption { font-weight: 600 } img { width: 100% } footer { margin: 2rem 0; color: #4a5568 }
 .bar { width: 5rem; background: #e2e8f0 } .bar div { height: 1.1rem; background: #c53030 } .bad { color: #c53030 }
@@ -45,8 +46,8 @@ def write_report(results: Results, path: Path | str) -> None:
         *_outcome(results, summary),
         *_drivers(summary),
         *_metrics(results, summary),
-        *_envelopes(results),
         *_worst(results, summary),
+        *_envelopes(results),
         _tag(
             "footer", f"Simulated by loopsat {VERSION}" + ("." if results.seed is None else f", seed {results.seed}.")
         ),
@@ -110,12 +111,14 @@ def _metrics(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
     for name, metric in results.metrics.items():
         spread, accepted = summary["metrics"][name], accepted_range(metric.min, metric.max, metric.unit)
         failed = _tag("span", f"{spread['failed']:,}" if accepted else "", kind="bad" if spread["failed"] else "")
-        rows.append((name, accepted, failed, *(quantity(spread[level], metric.unit) for level in levels)))
+        unit, label = shown_unit(metric.unit)[0], _label(name, metric.unit)
+        figures_alone = (quantity(spread[level], metric.unit).removesuffix(f" {unit}") for level in levels)
+        rows.append((label, accepted, failed, unit, *figures_alone))
         left_out = f" ({spread['not_finite']:,} not finite, and not drawn)" if spread["not_finite"] else ""
-        figures.append(_figure(name + left_out, charts.histogram(metric)))
+        figures.append(_figure(label + left_out, charts.histogram(metric)))
     yield _tag("h2", "Metrics")
     yield _tag("p", "Percentiles are of the runs that gave a value. Red is outside the accepted range.")
-    yield _table(("Metric", "Accepted", "Failed", *levels.values()), rows, kind="figures", id="metrics")
+    yield _table(("Metric", "Accepted", "Failed", "Unit", *levels.values()), rows, kind="figures", id="metrics")
     yield _tag("div", *figures, kind="grid")
 
 
@@ -124,7 +127,7 @@ def _envelopes(results: Results) -> Iterator[_Markup]:
 
     if results.envelopes:
         yield _tag("h2", "Envelopes")
-        yield _tag("p", "The band runs from the least to the greatest value of any run. A line is the mean.")
+        yield _tag("p", "The band runs from the least to the greatest value of any run.")
         yield _tag("div", *(_figure(name, charts.band(each)) for name, each in results.envelopes.items()), kind="grid")
 
 
@@ -135,7 +138,7 @@ def _worst(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
         if not reason and run["metric"] is not None:
             metric = results.metrics[run["metric"]]
             accepted = accepted_range(metric.min, metric.max, metric.unit)
-            reason = f"{run['metric']} is {quantity(run['value'], metric.unit)} ({accepted})"
+            reason = f"{_label(run['metric'], metric.unit)} is {quantity(run['value'], metric.unit)} ({accepted})"
         drawn = [_tag("div", f"{key} = {_drawn(value)}") for key, value in run["drawn"].items()]
         why = _tag("div", reason, _tag("details", _tag("summary", "drawn values"), *drawn) if drawn else "")
         verdict = _tag("span", "passed") if run["passed"] else _tag("span", "failed", kind="bad")
@@ -143,6 +146,11 @@ def _worst(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
     yield _tag("h2", "The worst runs")
     yield _tag("p", "Aborts come first, then the runs furthest past a limit, or nearest to one.")
     yield _table(("Run", "Result", "Why", "To repeat it"), rows, id="worst")
+
+
+def _label(name: str, unit: str) -> str:
+    """Without its unit, since an angle named in radians is shown in degrees."""
+    return name.removesuffix(suffix_of(unit))
 
 
 def _drawn(value: Any) -> str:

@@ -25,7 +25,6 @@ class Envelope:
     time_s: Array
     low: Array
     high: Array
-    mean: Array | None = None
     unit: str = ""
 
 

@@ -83,6 +83,13 @@ def test_a_planted_cause_comes_first_through_noise(name, cause):
     assert first["strength"] == pytest.approx(math.sqrt(chi2_contingency(counts).statistic / 400))
 
 
+def test_runs_that_drew_no_onset_are_a_group_of_their_own():
+    onset_s = np.r_[np.arange(100.0), np.full(100, math.inf)]
+    (driver,) = summarise(campaign(onset_s >= 20, drawn={"start_s": onset_s}))["drivers"]
+    assert driver["groups"][0] == {"values": "0 to 19", "runs": 20, "failed": 20}
+    assert driver["groups"][-1] == {"values": "none", "runs": 100, "failed": 0}
+
+
 @pytest.mark.parametrize("failures", [1, 3, 30])
 def test_chance_is_seldom_named_as_a_cause(failures):
     alarms = [summarise(campaign(np.arange(60) >= failures, drawn=draws(60, seed)))["drivers"] for seed in range(150)]
@@ -123,7 +130,7 @@ def test_the_page_shows_text_as_text_and_loads_nothing(tmp_path):
         repeat=f"{MARKUP} {{run}}",
         drawn={MARKUP: [MARKUP if bad else "fine" for bad in failed]},
         metrics={MARKUP: Metric(failed * 1.0, MARKUP, max=0.5), "wild": Metric(wild), "none": Metric(wild * math.nan)},
-        envelopes={MARKUP: Envelope(time_s, -time_s, wild[:5], time_s, "rad")},
+        envelopes={MARKUP: Envelope(time_s, -time_s, wild[:5], "rad")},
     )
     page = tmp_path / "a report.html"
     write_report(dataclasses.replace(results, scenario=MARKUP), page)
