@@ -23,7 +23,8 @@ h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .3rem }
 .rate { font-size: 1.5rem; font-weight: 600; margin-bottom: 0 } .rate + p { margin-top: 0 }
 .wide { overflow-x: auto } table { border-collapse: collapse; width: 100%; font-size: 14px }
 th, td { text-align: left; vertical-align: top; padding: .3rem .7rem .3rem 0; border-bottom: 1px solid #e2e8f0 }
-.figures td, figure td + td { white-space: nowrap } code { user-select: all } summary { cursor: pointer; white-space: nowrap }
+.figures td, figure td + td { white-space: nowrap } code { user-select: all }
+summary { cursor: pointer; white-space: nowrap }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); gap: 1.2rem 2rem; margin: 1rem 0 }
 figure { margin: 0 } figcaption { font-weight: 600 } img { width: 100% } footer { margin: 2rem 0; color: #4a5568 }
 .bar { width: 5rem; background: #e2e8f0 } .bar div { height: 1.1rem; background: #c53030 } .bad { color: #c53030 }
@@ -85,7 +86,7 @@ def _drivers(summary: dict[str, Any]) -> Iterator[_Markup]:
     yield _tag(
         "p",
         "How often runs failed, by the value drawn. Strength is Cramér's V: 0 is no effect, and 1 decides every run. "
-        f"Chance alone puts an input here in at most {_percent(FALSE_ALARMS)} of campaigns. Each input is tested by "
+        f"Chance alone puts an input here in about {_percent(FALSE_ALARMS)} of campaigns. Each input is tested by "
         "itself, so one that does harm only together with another can be missed.",
     )
     figures = []

@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 from flightsw.errors import InputError
 from tools.pages import blocks, validation
@@ -34,7 +35,7 @@ def main() -> int:
     return 1 if problems else 0
 
 
-def _failure(summary: dict) -> str:
+def _failure(summary: dict[str, Any]) -> str:
     missed = [f"{check['name']} is {check['value']}" for check in summary["checks"] if not check["passed"]]
     reasons = "; ".join(filter(None, (summary["abort"], *missed))) or "it was expected to abort, and did not"
     return f"{summary['scenario']} fails: {reasons}"

@@ -85,7 +85,8 @@ def page(summaries: Sequence[Mapping[str, Any]]) -> Page:
     if missing := [name for name in names if name not in by_name]:
         raise InputError(f"the results leave out {missing[0]}. Give those of a whole `loopsat verify --json`.")
     scenarios = [scenario for scenario in map(LIBRARY.load, names) if _is_reference(scenario)]
-    paragraphs, contents, figures = [], [], []
+    paragraphs, contents = [], []
+    figures: list[Figure] = []
     for subject, group in itertools.groupby(scenarios, lambda scenario: scenario.name.partition("/")[0]):
         members = sorted(group, key=lambda scenario: (not scenario.params.case, scenario.params.case))
         contents.append(markdown.link(subject.capitalize()))
