@@ -68,7 +68,7 @@ def _drawn(dispersion: Dispersion, nominal: Any, random: Callable[[], float]) ->
     if isinstance(dispersion, RandomAttitude):
         return _attitude(dispersion.within_rad, nominal, random)
     shared = random()
-    quantile = (lambda: shared) if dispersion.together else random
+    quantile: Callable[[], float] = (lambda: shared) if dispersion.together else random
     if isinstance(dispersion, Uniform):
         return _itemwise(lambda _, low, high: _between(low, high, quantile()), nominal, dispersion.min, dispersion.max)
     return _normal(dispersion, nominal, quantile)

@@ -79,8 +79,9 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Engine]:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'loopsat[cluster]'.") from None
     try:
+        distributed.comm.get_address_host_port(address)  # a client that fails on its address hangs on the way out
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error}).") from None
     parcel = Parcel.of(scenario)
 
