@@ -19,6 +19,7 @@ from groundsw.recording import Array, Recording
 
 APPLICATION_ID = 0x4C505354  # "LPST"
 ARCHIVE_FORMAT = 1
+CHUNK_BYTES = 4 * 2**20
 
 # Samples are blobs of little-endian float64, because SQLite would turn a NaN in a column into NULL.
 _SCHEMA = f"""
@@ -84,9 +85,10 @@ class Archive:
         return int(self._db.execute("SELECT id FROM runs WHERE key = ?", (key,)).fetchone()[0])
 
     def add_samples(self, run: int, craft: str, cycles: Array, values: Array) -> None:
-        for rows in spool.pieces(cycles, values):
-            these = cycles[rows]
-            blobs = (np.ascontiguousarray(part, "<f8").tobytes() for part in (these, values[rows]))
+        rows = max(1, CHUNK_BYTES // (8 * values.shape[1]))
+        for start in range(0, len(cycles), rows):
+            these = cycles[start : start + rows]
+            blobs = (np.ascontiguousarray(part, "<f8").tobytes() for part in (these, values[start : start + rows]))
             row = (run, craft, int(these.min()), int(these.max()), *blobs)
             self._db.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?)", row)
 

@@ -19,8 +19,9 @@ from groundsw.recording import Recording
 def write_db(recording: Recording, path: Path) -> None:
     with Archive(path, write=True) as archive, archive.transaction():
         run = archive.add_run(uuid.uuid4().hex, recording.header.name, recording.header)
-        for craft, values in recording.rows.items():
-            archive.add_samples(run, craft, recording.cycles, values)
+        for rows in spool.pieces(recording.cycles, *recording.rows.values()):
+            for craft, values in recording.rows.items():
+                archive.add_samples(run, craft, recording.cycles[rows], values[rows])
         archive.add_records(run, [*recording.events, *recording.commands])
 
 

@@ -41,8 +41,8 @@ def _draw(recording: Recording, places: list[Place], axes: Axes) -> None:
     signal = places[0].entry.signal
     unit, factor = shown_unit(signal.unit)
     drawstyle = "steps-post" if signal.states or signal.group in ("command", "actuator") else "default"
-    for number, place in enumerate(places):
-        columns = _outlines(recording.time_s, recording.at(place).reshape(len(recording.cycles), -1))
+    outlines = _outlines(recording.time_s, [recording.at(place).reshape(len(recording.cycles), -1) for place in places])
+    for number, (place, columns) in enumerate(zip(places, outlines, strict=True)):
         by_craft = len(places) > 1 and len(columns) <= len(_COMPONENT_STYLES)
         for component, (label, (time_s, column)) in enumerate(zip(place.labels, columns, strict=True)):
             axes.plot(
@@ -72,15 +72,16 @@ def _draw_bounds(recording: Recording, name: str, factor: float, axes: Axes) -> 
             axes.hlines(shown, expectation.from_s, end_s, colors="0.3", linestyles="dashed", linewidth=0.8)
 
 
-def _outlines(time_s: Array, values: Array) -> list[Array]:
-    """For each column, the times and values of fewer points that still show every spike."""
-    stretch = len(values) // _MOST_POINTS
-    outlines: list[list[Array]] = [[] for _ in range(values.shape[1])]
-    for rows in spool.pieces(time_s, values):
-        for outline, column in zip(outlines, values[rows].T, strict=True):
-            keep = _extremes(column, min(stretch, len(column)))
-            outline.append(np.array([time_s[rows][keep], column[keep]]))
-    return [np.hstack(outline) for outline in outlines]
+def _outlines(time_s: Array, signals: list[Array]) -> list[list[Array]]:
+    """For each column of each signal, the times and values of fewer points that still show every spike."""
+    stretch = len(time_s) // _MOST_POINTS
+    parts: list[list[list[Array]]] = [[[] for _ in values.T] for values in signals]
+    for rows in spool.pieces(time_s, *signals):
+        for outlines, values in zip(parts, signals, strict=True):
+            for outline, column in zip(outlines, values[rows].T, strict=True):
+                keep = _extremes(column, min(stretch, len(column)))
+                outline.append(np.array([time_s[rows][keep], column[keep]]))
+    return [[np.hstack(outline) for outline in outlines] for outlines in parts]
 
 
 def _extremes(values: Array, stretch: int) -> np.ndarray[tuple[int], np.dtype[np.intp]] | slice:
