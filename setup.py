@@ -1,15 +1,21 @@
 """The Cython build. Everything else is in pyproject.toml."""
 
 import os
+import subprocess
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 JOBS = os.cpu_count() or 1
 # Fused multiply-add is off so that results do not depend on the processor.
-FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = ["-std=c++17", "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+# Cython marks the code that runs only at import. It is each module's largest function, and not worth optimising.
+MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold, optimize("O0")))')]
 HEADERS = [str(path) for path in Path("flightsw/core").glob("*.hpp")]
+COMMON_HEADERS = ["Python.h", "cmath", "ios", "mutex", "stdexcept", "typeinfo", "vector"]
 
 kernels = [
     Extension(
@@ -18,11 +24,26 @@ kernels = [
         language="c++",
         include_dirs=["flightsw/core"],
         depends=HEADERS,
-        extra_compile_args=FLAGS,
+        define_macros=MACROS,
     )
     for package in ("flightsw", "hil")
     for path in sorted(Path(package).rglob("*.pyx"))
 ]
+
+
+class BuildKernels(build_ext):
+    """Parses the headers that every kernel includes only once."""
+
+    def build_extensions(self) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            header = Path(scratch, "common.hpp")
+            header.write_text("#define PY_SSIZE_T_CLEAN\n" + "".join(f"#include <{name}>\n" for name in COMMON_HEADERS))
+            compiler = [*self.compiler.compiler_so_cxx, *FLAGS, *(f"-I{folder}" for folder in self.include_dirs)]
+            subprocess.run([*compiler, "-x", "c++-header", header, "-o", f"{header}.gch"], check=True)
+            for kernel in self.extensions:
+                kernel.extra_compile_args = [*FLAGS, "-include", str(header)]
+            super().build_extensions()
+
 
 if __name__ == "__main__":
     setup(
@@ -39,5 +60,6 @@ if __name__ == "__main__":
                 "binding": False,
             },
         ),
+        cmdclass={"build_ext": BuildKernels},
         options={"build_ext": {"parallel": JOBS}},
     )
