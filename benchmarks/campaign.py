@@ -1,6 +1,7 @@
 """A campaign of `wheels/dispersed` as a whole process, with its tables and report. The argument is the run count."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -32,10 +33,11 @@ def campaign(runs: int, workers: int) -> tuple[float, float, float]:
 runs = int(sys.argv[1]) if len(sys.argv) > 1 else FULL_RUNS
 with Report(f"A campaign of {runs:,} runs of 60 s", "One trial of each") as report:
     two_s, cpu_s, megabytes = campaign(runs, workers=2)
-    report.add("On two workers", two_s, "s", most=60 * runs / FULL_RUNS)
+    full = runs == FULL_RUNS  # the targets of speed are for this count
+    report.add("On two workers", two_s, "s", most=60 if full else math.inf)
     report.add("CPU time a run, start and report included", 1e3 * cpu_s / runs, "ms")
     one_s, _, _ = campaign(runs, workers=1)
     report.add("On one worker", one_s, "s")
-    report.add("Two against one", one_s / two_s, "times", least=1.8)
+    report.add("Two against one", one_s / two_s, "times", least=1.8 if full else -math.inf)
     report.add("Peak memory", megabytes, "MB")
     report.add("Against a tenth of the runs", megabytes / campaign(max(1, runs // 10), workers=2)[2], "times", most=1.2)

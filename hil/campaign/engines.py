@@ -19,7 +19,7 @@ from flightsw.errors import Aborted, InputError
 from flightsw.scenario.load import Scenario
 from flightsw.scenario.schema import Table
 from flightsw.version import VERSION
-from hil.campaign.outcome import fly_all
+from hil.campaign.outcome import Relocate, fly_all
 from hil.campaign.parcel import Parcel
 
 Batch = list[tuple[int, bytes]]
@@ -76,10 +76,11 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Engine]:
     """Dask flies a dead worker's batches again on the others."""
     try:
         import distributed
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'loopsat[cluster]'.") from None
     try:
-        distributed.comm.get_address_host_port(address)  # a client that fails on its address hangs on the way out
+        get_address_host_port(address)  # a client that fails on its address hangs on the way out
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error}).") from None
@@ -126,10 +127,10 @@ def _fly_here(name: str, table: Table, numbers: list[int]) -> tuple[Batch, float
 def _fly_shipped(parcel: Parcel, numbers: list[int]) -> tuple[Batch, float]:
     if parcel.version != VERSION:
         raise InputError(f"a worker has loopsat {VERSION}, and this is {parcel.version}. Install the same on both.")
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as folder, parcel.unpacked(Path(folder)) as scenario:
-        return _timed(scenario, numbers)
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as folder, parcel.unpacked(Path(folder)) as relocate:
+        return _timed(Scenario(parcel.name, parcel.table), numbers, relocate)
 
 
-def _timed(scenario: Scenario, numbers: list[int]) -> tuple[Batch, float]:
+def _timed(scenario: Scenario, numbers: list[int], relocate: Relocate = None) -> tuple[Batch, float]:
     began = time.perf_counter()
-    return fly_all(scenario, numbers), time.perf_counter() - began
+    return fly_all(scenario, numbers, relocate), time.perf_counter() - began

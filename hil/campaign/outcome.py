@@ -1,10 +1,13 @@
 """Flying one run of a campaign, and what is kept of it."""
 
+from collections.abc import Callable
+
 import msgspec
 import numpy as np
 
 from flightsw.errors import LoopsatError
 from flightsw.scenario.load import Scenario
+from flightsw.scenario.schema import Table
 from groundsw.checks import Result
 from groundsw.display import main_signals
 from groundsw.recording import Array, Recording
@@ -14,6 +17,9 @@ from hil.campaign.draws import Draws, applied, draw
 TRACED_RUNS = 200  # the first ones, so that the envelopes take the same room in a campaign of any size
 _BINS = 120
 _MOST_TRACES = 24
+
+# Points a scenario at the local copies of users' files. It comes after the draws, which may name one of those.
+Relocate = Callable[[Table], Table] | None
 
 
 class Trace(msgspec.Struct, array_like=True):
@@ -35,10 +41,11 @@ class Outcome(msgspec.Struct, array_like=True):
     traces: dict[str, Trace] = {}
 
 
-def fly(scenario: Scenario, number: int) -> Outcome:
+def fly(scenario: Scenario, number: int, relocate: Relocate = None) -> Outcome:
     draws = draw(scenario, number)
     try:
-        recording = run_scenario(applied(scenario, draws))
+        drawn = applied(scenario, draws)
+        recording = run_scenario(drawn.derive(relocate(drawn.table)) if relocate else drawn)
     except LoopsatError as error:
         problem = str(error).removeprefix(f"{scenario.name}: ")
         return Outcome(number, draws, False, f"its draws are refused: {problem}")
@@ -47,9 +54,9 @@ def fly(scenario: Scenario, number: int) -> Outcome:
     return Outcome(number, draws, recording.passed, recording.abort, results, traces)
 
 
-def fly_all(scenario: Scenario, numbers: list[int]) -> list[tuple[int, bytes]]:
+def fly_all(scenario: Scenario, numbers: list[int], relocate: Relocate = None) -> list[tuple[int, bytes]]:
     """Encoded here, since the one process that stores them all should have little to do."""
-    return [(number, msgspec.msgpack.encode(fly(scenario, number))) for number in numbers]
+    return [(number, msgspec.msgpack.encode(fly(scenario, number, relocate))) for number in numbers]
 
 
 def bin_starts_s(scenario: Scenario) -> Array:

@@ -1,4 +1,4 @@
-"""A scenario with the users' Python files that it needs, free of this machine's paths."""
+"""A scenario with the users' Python files that it needs, for another machine."""
 
 import ast
 import contextlib
@@ -21,12 +21,14 @@ class Parcel:
     name: str
     table: Table
     files: dict[str, bytes]  # by relative path, in one numbered folder for each of the user's
+    places: dict[str, str]  # each user's block type, with its file's path among those
     version: str
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Parcel":
         folders: dict[Path, int] = {}
         files: dict[str, bytes] = {}
+        places: dict[str, str] = {}
 
         def pack(kind: str) -> str:
             file, _, class_name = kind.rpartition(":")
@@ -34,25 +36,28 @@ class Parcel:
             folder = folders.setdefault(path.parent, len(folders) + 1)
             for each in _with_helpers(path):
                 files[f"{folder}/{each.relative_to(path.parent).as_posix()}"] = each.read_bytes()
-            return f"{folder}/{path.name}:{class_name}"
+            places[kind] = f"{folder}/{path.name}:{class_name}"
+            return kind
 
-        return cls(scenario.name, _with_user_types(scenario.table, pack), files, VERSION)
+        return cls(scenario.name, _with_user_types(scenario.table, pack), files, places, VERSION)
 
     def fingerprint(self) -> str:
-        """Equal for two parcels whose runs are the same."""
+        """Equal for two parcels whose runs are the same, wherever their files lie."""
         digests = {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
         sweeps = list(self.table.get("disperse", {}))  # their order is that of the grid
-        text = json.dumps([self.table, sweeps, digests, self.version], sort_keys=True, default=str)
+        table = _with_user_types(self.table, self.places.__getitem__)
+        text = json.dumps([table, sweeps, digests, self.version], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
     @contextlib.contextmanager
-    def unpacked(self, folder: Path) -> Iterator[Scenario]:
+    def unpacked(self, folder: Path) -> Iterator[Callable[[Table], Table]]:
+        """Writes the files there, and gives the function that points a scenario's tables at them."""
         for name, content in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         before = set(sys.modules)
         try:
-            yield Scenario(self.name, _with_user_types(self.table, lambda kind: str(folder / kind)))
+            yield lambda table: _with_user_types(table, lambda kind: str(folder / self.places[kind]))
         finally:
             # A worker outlives the campaign, and the next one may bring another helper of the same name.
             for name in set(sys.modules) - before:

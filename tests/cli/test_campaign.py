@@ -46,6 +46,7 @@ extends = "wheels/dispersed"
 run.duration_s = 1.0
 expect = false
 control = { type = "law.py:Spring", stiffness = 1.0 }
+disperse.law = { type = "choice", key = "control.type", values = ["law.py:Spring"] }
 disperse.stiffness = { type = "sweep", key = "control.stiffness", values = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10] }
 """
 
