@@ -69,14 +69,17 @@ class Commanding:
     def attend(self) -> None:
         """Send what is due. An expired command that may be on board is sent too: only the craft knows its fate."""
         now = time.monotonic()
+        busy: set[tuple[Feed, str]] = set()  # a craft gets one at a time, so that a lost one cannot be overtaken
         for key, each in list(self._open.items()):
             if each.feed.ended:
                 _fail(each.feed, self._open.pop(key).record, "the flight has ended; it did not run.")
             elif now > each.deadline_s and not each.may_be_on_board:
                 _fail(each.feed, self._open.pop(key).record, "expired before it could be sent; it did not run.")
-            elif each.feed.uplink and now - each.sent_at >= _RESEND_S:
-                each.sent_at, each.may_be_on_board = now, True
-                self._transmit(each.feed, _telecommand(each))
+            elif (each.feed, each.record.craft) not in busy:
+                busy.add((each.feed, each.record.craft))
+                if each.feed.uplink and now - each.sent_at >= _RESEND_S:
+                    each.sent_at, each.may_be_on_board = now, True
+                    self._transmit(each.feed, _telecommand(each))
 
 
 def _telecommand(each: _Open) -> bytes:

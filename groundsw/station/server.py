@@ -199,8 +199,10 @@ class Station(contextlib.ExitStack):
 
     def _order(self, route: bytes, order: Order, source: str) -> None:
         feed = self._feeds[order.key]
+        if self._commanding.is_open(feed, order.id):
+            return
         steps = self._keeper.commands(feed, order.id)
-        if all(step.status == "sent" for step in steps) and not self._commanding.is_open(feed, order.id):
+        if all(step.status == "sent" for step in steps):
             self._commanding.admit(feed, order, source, logged_before=bool(steps))
         if steps:
             self._commit()
