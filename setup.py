@@ -42,6 +42,7 @@ class BuildKernels(build_ext):
             subprocess.run([*compiler, "-x", "c++-header", header, "-o", f"{header}.gch"], check=True)
             for kernel in self.extensions:
                 kernel.extra_compile_args = [*FLAGS, "-include", str(header)]
+            self.parallel = JOBS
             super().build_extensions()
 
 
@@ -61,5 +62,4 @@ if __name__ == "__main__":
             },
         ),
         cmdclass={"build_ext": BuildKernels},
-        options={"build_ext": {"parallel": JOBS}},
     )

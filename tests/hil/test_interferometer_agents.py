@@ -146,7 +146,7 @@ def test_a_silent_agent_in_the_way_is_avoided_by_sight():
 
 
 def test_smc_sample_period_holds_at_the_published_limit_and_saturates_past_two_seconds():
-    steady, unstable = (dispersals.fly(dispersals.PRINTED, 0, period_s) for period_s in (0.8, 2.1))
+    steady, unstable = (dispersals.fly(dispersals.PUBLISHED, 0, period_s) for period_s in (0.8, 2.1))
     assert steady.final_error_m < 0.01
     assert steady.holding_force_n < 0.005
     assert unstable.holding_force_n == pytest.approx(0.1, rel=0.01)
