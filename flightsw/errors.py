@@ -34,6 +34,10 @@ class BadValue(InputError):
         return BadValue(join_key(table, self.key), self.problem)
 
 
+def missing_extra(what: str, extra: str) -> InputError:
+    return InputError(f"{what} needs the extra `{extra}`. In loopsat's folder, run: pip install '.[{extra}]'")
+
+
 def join_key(table: str, key: str) -> str:
     return f"{table}.{key}" if table and key and not key.startswith("[") else table + key
 

@@ -145,6 +145,13 @@ def format_value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
 
 
+def make_folder(path: Path, mode: int = 0o777) -> None:
+    try:
+        path.mkdir(mode, parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {error.strerror}.") from None
+
+
 def unused_path(path: Path) -> Path:
     """This path or, if a file has it, the first free one of name-2, name-3 ..."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))

@@ -199,11 +199,8 @@ class Client:
         view, place = self._locate(signal, craft, timeout_s)
         columns = place.columns if isinstance(place.columns, slice) else slice(place.columns, place.columns + 1)
         flight, width = view.flight, 1 + columns.stop - columns.start
-        pages, cycle, end = (
-            [np.empty((0, width))],
-            math.ceil(max(from_s, 0) * flight.header.rate_hz - 1e-6),
-            flight.health.cycle,
-        )
+        cycle, end = math.ceil(max(from_s, 0) * flight.header.rate_hz - 1e-6), flight.health.cycle
+        pages = [np.empty((0, width))]
         while True:
             recall = Recall(
                 next(self._connection.numbers), flight.link.key, view.name, (columns.start, columns.stop), cycle

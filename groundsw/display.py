@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from flightsw.core.declare import Signal
+from flightsw.core.params import suffix_of
 from flightsw.records import CommandRecord, EventRecord
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -13,6 +14,11 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 def printable(text: str) -> str:
     """Text that cannot steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text
 
 
 def shown_unit(unit: str) -> tuple[str, float]:
@@ -24,6 +30,11 @@ def main_signals(signals: Sequence[Signal]) -> dict[str, str]:
     """The signals that are drawn unless others are chosen, and how each is drawn."""
     declared: dict[str, str] = {signal.name: signal.plot for signal in signals if signal.plot}
     return declared or {signal.name: "time" for signal in signals if signal.group in ("truth", "sensor")}
+
+
+def metric_label(name: str, unit: str) -> str:
+    """Without its unit, since an angle named in radians is shown in degrees."""
+    return printable(name.removesuffix(suffix_of(unit)))
 
 
 def quantity(value: float, unit: str) -> str:

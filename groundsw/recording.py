@@ -3,16 +3,20 @@
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flightsw.errors import BadValue, suggest
-from flightsw.records import CommandRecord, Dictionary, EventRecord, Header, SignalEntry, scoped
+from flightsw.records import BoardInfo, CommandRecord, Dictionary, EventRecord, Header, SignalEntry, scoped
 from groundsw import checks, spool
 
+if TYPE_CHECKING:
+    from flightsw.stack import Stack
+
 Array = NDArray[np.float64]
+INTERRUPTED = "interrupted"  # the abort of a run that was stopped by hand
 
 
 class UnknownSignal(BadValue, KeyError):
@@ -84,6 +88,17 @@ class Recording(Mapping[str, Array]):
 
     __eq__ = object.__eq__
 
+    @classmethod
+    def of(cls, stack: "Stack", rows: Array, boards: dict[str, BoardInfo] | None = None) -> "Recording":
+        """From the rows that a stack has filled, and its log."""
+        return cls(
+            stack.header(boards),
+            rows[:, 0],
+            {craft: rows[:, columns] for craft, columns in stack.columns.items()},
+            [record for record in stack.log if isinstance(record, EventRecord)],
+            [record for record in stack.log if isinstance(record, CommandRecord)],
+        )
+
     @functools.cached_property
     def index(self) -> Index:
         return Index(self.header.craft)
@@ -120,8 +135,11 @@ class Recording(Mapping[str, Array]):
 
     @property
     def passed(self) -> bool:
-        expected_abort = bool(self.header.scenario["run"].get("expect_abort"))
-        return bool(self.abort) == expected_abort and all(check.passed for check in self.checks)
+        return self.ended_as_expected and all(check.passed for check in self.checks)
+
+    @property
+    def ended_as_expected(self) -> bool:
+        return self.abort != INTERRUPTED and bool(self.abort) == bool(self.header.scenario["run"].get("expect_abort"))
 
     def at(self, place: Place) -> Array:
         return self.rows[place.craft][:, place.columns]

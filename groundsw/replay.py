@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from flightsw.errors import InputError
-from flightsw.executive.executive import ONBOARD
-from flightsw.records import CommandRecord, EventRecord
+from flightsw.executive.commands import ONBOARD
+from flightsw.records import CommandRecord
 from flightsw.stack import Stack
 from flightsw.version import VERSION
 from groundsw.display import printable
@@ -141,13 +141,7 @@ def _run(stack: Stack, commands: Sequence[CommandRecord], count: int) -> Recordi
             if not stack.abort:
                 stack.executives[command.craft].submit(command.words, command.source)
     advance(count)
-    return Recording(
-        stack.header(),
-        rows[:filled, 0],
-        {craft: rows[:filled, columns] for craft, columns in stack.columns.items()},
-        [record for record in stack.log if isinstance(record, EventRecord)],
-        [record for record in stack.log if isinstance(record, CommandRecord)],
-    )
+    return Recording.of(stack, rows[:filled])
 
 
 def _from_outside(commands: Sequence[CommandRecord]) -> list[CommandRecord]:

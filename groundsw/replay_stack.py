@@ -12,12 +12,11 @@ from flightsw.core.declare import Command, Signal
 from flightsw.core.playback import Playback
 from flightsw.core.wiring import HIDDEN_FROM_FLIGHT, Node
 from flightsw.errors import BadValue, InputError
-from flightsw.executive.commands import Handler
-from flightsw.executive.executive import ONBOARD
+from flightsw.executive.commands import ONBOARD, Handler
 from flightsw.records import CommandRecord
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import assign
+from flightsw.scenario.merge import assign, types_first
 from flightsw.scenario.schema import Table
 from flightsw.stack import Stack
 from groundsw.recording import Recording
@@ -122,8 +121,7 @@ def assemble(recording: Recording, overrides: Mapping[str, Any], laws: Sequence[
 def _scenario(recording: Recording, overrides: Mapping[str, Any]) -> Scenario:
     header = recording.header
     table = {key: value for key, value in header.scenario.items() if key != "expect"}  # its checks need the truth
-    # A new type replaces its table, so it goes first.
-    for key, value in sorted(overrides.items(), key=lambda item: not item[0].endswith(".type")):
+    for key, value in types_first(overrides):
         section, _, rest = key.partition(".")
         if (rest.partition(".")[0] if section in recording.rows else section) in _NOT_REPLAYED:
             raise InputError(f"--set {key}: a replay runs only the flight code, on what was recorded.")

@@ -30,12 +30,12 @@ def empty(*shape: int, on_disk: bool = False) -> Array:
         return np.empty(shape)
     advice = "Make room, or set TMPDIR to a folder on another disk."
     try:
-        folder = tempfile.gettempdir()
+        folder = _folder()
         if size > (free := shutil.disk_usage(folder).free):
             raise InputError(
                 f"{folder}: has {free >> 20:,} MiB free, and the recording needs {size >> 20:,} MiB. {advice}"
             )
-        with tempfile.TemporaryFile() as file:
+        with tempfile.TemporaryFile(dir=folder) as file:
             file.truncate(size)
             if hasattr(os, "posix_fallocate"):  # a disk that filled up later would kill the process
                 os.posix_fallocate(file.fileno(), 0, size)
@@ -71,6 +71,11 @@ def release(rows: Array) -> None:
         first = rows.ctypes.data - mapping.address
         start = max(0, first - _READ_AROUND_BYTES) // mmap.PAGESIZE * mmap.PAGESIZE
         mapping.madvise(mmap.MADV_DONTNEED, start, first - start + len(rows) * rows.strides[0] + _READ_AROUND_BYTES)
+
+
+def _folder() -> str:
+    """/tmp is itself in memory on many systems, and /var/tmp is the usual place for what is large."""
+    return "/var/tmp" if "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK) else tempfile.gettempdir()
 
 
 def _mapping(array: Array) -> _Mapping | None:

@@ -5,12 +5,12 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 
 from flightsw.errors import BadValue
-from flightsw.records import CommandRecord, EventRecord, Header
+from flightsw.records import Header
 from flightsw.scenario.load import Scenario
 from flightsw.stack import Rows, Stack
 from groundsw import spool
 from groundsw.checks import needs_missing_plant
-from groundsw.recording import Index, Recording
+from groundsw.recording import INTERRUPTED, Index, Recording
 from hil.bridge import Bridge
 
 MAX_RECORDING_BYTES = 32 * 2**30
@@ -22,9 +22,12 @@ Progress = Callable[[float], None]
 
 
 def run_scenario(
-    scenario: Scenario, board: str | Mapping[str, str] | None = None, progress: Progress | None = None
+    scenario: Scenario,
+    board: str | Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+    keep_interrupted: bool = False,
 ) -> Recording:
-    """Ctrl-C during a run ends it as an abort, so that what a bench has recorded is kept."""
+    """With a board, or with `keep_interrupted`, Ctrl-C ends the run as an abort, and what it recorded is kept."""
     run = scenario.params.run
     with Bridge(scenario, board) as bridge:
         stack = bridge.stack
@@ -47,16 +50,11 @@ def run_scenario(
                 if progress:
                     progress(stack.cycle / (run.steps + 1))
         except KeyboardInterrupt:
-            if not bridge.boards:
+            if not (keep_interrupted or bridge.boards):
                 raise
-            stack.stop("interrupted")
-        return Recording(
-            stack.header(bridge.board_info()),
-            rows[:filled, 0],
-            {craft: rows[:filled, columns] for craft, columns in stack.columns.items()},
-            [record for record in stack.log if isinstance(record, EventRecord)],
-            [record for record in stack.log if isinstance(record, CommandRecord)],
-        )
+            filled = max(filled, -(-stack.cycle // run.record_every))  # with the stretch that was under way
+            stack.stop(INTERRUPTED)
+        return Recording.of(stack, rows[:filled], bridge.board_info())
 
 
 @contextlib.contextmanager

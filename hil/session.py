@@ -66,9 +66,8 @@ class Session:
         options: Options,
         archive: Path | None = None,
     ) -> None:
-        with Bridge(
-            LIBRARY.load(scenario, overrides), board, live=True
-        ) as trial:  # find mistakes before anything starts
+        # Mistakes are found before anything starts.
+        with Bridge(LIBRARY.load(scenario, overrides), board, live=True) as trial:
             options.check(trial.physical)
         self.archive = archive or new_archive_path()
         with contextlib.ExitStack() as started:

@@ -147,10 +147,7 @@ class Board(PythonBlock):
         """It changes nothing in the block, so another thread may call it."""
         link = Link(self._port, self.params.baud)
         try:
-            if hello := link.hello(patience_s, self.kind):
-                return link, hello
-            fix = f"If it is blank, run: loopsat flash {self.kind} --port {self._port}"
-            raise NoBoard(f"{self._port}: the board does not answer. {fix}")
+            return link, link.greet(patience_s, self.kind)
         except BaseException:
             link.close()
             raise

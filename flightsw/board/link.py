@@ -121,6 +121,13 @@ class Link:
         interpreter = f"{'MicroPython' if reply[2] else 'CPython'} {'.'.join(map(str, reply[3:6]))}"
         return Hello(name, interpreter, reply[protocol.HELLO_FIELDS :], bool(reply[6]))
 
+    def greet(self, patience_s: float, testbed: str = "") -> Hello:
+        """As `hello`, for a board that ought to answer."""
+        if hello := self.hello(patience_s, testbed):
+            return hello
+        fix = f"If it is blank, run: loopsat flash {testbed or 'TESTBED'} --port {self.port}"
+        raise NoBoard(f"{self.port}: the board does not answer. {fix}")
+
     def _read(self, timeout_s: float) -> bytes:
         try:
             if self._descriptor is None:

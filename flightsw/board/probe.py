@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 
 from firmware import protocol
 from flightsw.board.link import DEFAULT_BAUD, Link, LinkLost
-from flightsw.errors import InputError
 
 _PERIOD_S = 0.01
 _CONNECT_S = 3.0
@@ -30,11 +29,7 @@ class Probe(contextlib.ExitStack):
         self.link = self.enter_context(Link(port, baud))
 
     def greet(self, testbed: str = "") -> None:
-        hello = self.link.hello(_CONNECT_S, testbed)
-        if hello is None:
-            fix = f"If it is blank, run: loopsat flash {testbed or 'TESTBED'} --port {self.port}"
-            raise InputError(f"{self.port}: the board does not answer. {fix}")
-        self.hello = hello
+        self.hello = self.link.greet(_CONNECT_S, testbed)
         self._heard_at = time.monotonic()
         self.callback(self.disarm)
 

@@ -12,6 +12,7 @@ from flightsw.errors import BadValue, choose
 from flightsw.files import parse_value
 from flightsw.records import Dictionary, ParameterEntry
 
+ONBOARD = "onboard"  # the source of commands that the flight code gives itself, which a replay gives again
 MAX_WORDS = 2000
 MAX_NESTING = 4
 
@@ -30,6 +31,10 @@ class Checked(NamedTuple):
     command: Command
     values: list[Any]
     hazardous: bool
+
+    def insist_on_confirmation(self, confirmed: bool) -> None:
+        if self.hazardous and not confirmed:
+            raise BadValue(self.command.name, "is hazardous, and was not confirmed.")
 
 
 def split(line: str) -> list[str]:

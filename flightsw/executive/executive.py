@@ -15,19 +15,18 @@ from flightsw.core.limit import Limit
 from flightsw.core.planner import PLAN_WANTED
 from flightsw.core.wiring import Node
 from flightsw.craft import Craft
-from flightsw.errors import BadValue, LoopsatError, choose
+from flightsw.errors import BadValue, LoopsatError
 from flightsw.executive import commands
-from flightsw.executive.commands import Deferred, Handler
+from flightsw.executive.commands import ONBOARD, Deferred, Handler
 from flightsw.executive.injection import Injector
 from flightsw.executive.modes import Modes
 from flightsw.executive.parameters import Parameters
 from flightsw.executive.planning import Planning
-from flightsw.executive.sequences import Queue, Queued
+from flightsw.executive.sequencer import Sequencer
 from flightsw.records import CommandRecord, Dictionary, EventRecord, LimitEntry, Status
 from flightsw.scenario.builder import blamed_on
 
 Log = list[EventRecord | CommandRecord]
-ONBOARD = "onboard"  # the source of commands that the flight code gives itself, which a replay gives again
 
 
 class Executive:
@@ -47,17 +46,15 @@ class Executive:
         self.injector = Injector(craft.channels, craft.components)
         self.planning = Planning(craft.nodes, self.submit, self.announce)
         self._engine, self._rate_hz, self._log, self._reschedule = engine, rate_hz, log, reschedule
-        self._queue = Queue(rate_hz)
-        self._stepping: Queued | None = None
-        self._chained: dict[str, int] = {}  # the cycle in which a queued step last started each sequence
+        self._sequencer = Sequencer(craft.params, engine, rate_hz, self._check, self.submit, self.announce)
         self._deferred: list[tuple[CommandRecord, Deferred]] = []
         self._ids = itertools.count(1)
-        self._sequences: dict[str, list[list[str]]] = {}
         self._commands: dict[str, tuple[Command, Handler]] = {}
         self._declare_commands()
         for command, handler in stand_ins:
             self._commands.setdefault(command.name, (command, handler))
-        self._read_sequences()
+        self._sequencer.read_scenario()
+        self.register_all(self._sequencer.commands())
         self._start()
 
     @property
@@ -66,6 +63,10 @@ class Executive:
 
     def register(self, command: Command, handler: Handler) -> None:
         self._commands[command.name] = (command, handler)
+
+    def register_all(self, declared: Iterable[tuple[Command, Handler]]) -> None:
+        for command, handler in declared:
+            self.register(command, handler)
 
     def dictionary(self) -> Dictionary:
         aliases = self.craft.wiring.aliases
@@ -86,8 +87,7 @@ class Executive:
         record = CommandRecord(id, self._engine.cycle, self.craft.name, source, tuple(words), "accepted")
         try:
             checked = self._check(words)
-            if checked.hazardous and not confirmed:
-                raise BadValue(checked.command.name, "is hazardous, and was not confirmed.")
+            checked.insist_on_confirmation(confirmed)
         except BadValue as error:
             return self._conclude(record, "failed", str(error))
         self._log.append(record)
@@ -98,17 +98,8 @@ class Executive:
         if self._deferred:
             self.finish_deferred(wait=False)
         cycle = self._engine.cycle
-        while queued := self._queue.due(cycle):
-            self._stepping = queued
-            succeeded = self.submit(queued.words, f"{ONBOARD}: {queued.name or f'queue {queued.number}'}")
-            self._stepping = None
-            if not succeeded:
-                self._queue.drop([queued])
-                what = f"Sequence {queued.name} stopped" if queued.name else "A time-tagged command failed"
-                self.announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}")
-            elif not self._queue.proceed(queued, cycle) and queued.name:
-                self.announce("sequence-done", "info", f"Sequence {queued.name} is done")
-        return min(self._queue.next_due, cycle + 1) if self._deferred else self._queue.next_due
+        next_due = self._sequencer.run_due(cycle)
+        return min(next_due, cycle + 1) if self._deferred else next_due
 
     def finish_deferred(self, wait: bool) -> None:
         for record, deferred in [each for each in self._deferred if wait or each[1].work.done()]:
@@ -153,25 +144,19 @@ class Executive:
         return status == "completed"
 
     def _start(self) -> None:
-        params = self.craft.params
         for node in self.craft.nodes:
             with blamed_on(node.key, node.block):
                 if not node.flight:
                     node.block.reset()
-        for name, fault in params.faults.items():
+        for name, fault in self.craft.params.faults.items():
             with blamed_on(f"faults.{name}"):
                 self.injector.add(name, fault)
         self.modes.start()
-        for name in params.executive.start:
-            with blamed_on("executive.start"):
-                self._start_sequence(choose(name, self._sequences, "sequence"))
-
-    # Modes
+        self._sequencer.begin()
 
     def _enter(self, mode: str) -> None:
         if mode == "safe":
-            # Whatever is queued could arm it again, so it goes; only a sequence that asked for this carries on.
-            self._queue.drop([queued for queued in self._queue.matching("all") if queued is not self._stepping])
+            self._sequencer.clear_for_safe()
         self.modes.enter(mode)
 
     def _switched(self, before: str, mode: str) -> None:
@@ -179,13 +164,8 @@ class Executive:
             self.announce("mode", "warning" if mode == "safe" else "info", f"Mode {before} -> {mode}")
         self._reschedule()
 
-    # Parameters and blocks' own commands
-
     def _get(self, name: str) -> str:
         return f"{name} = {msgspec.json.encode(self.parameters.get(name)).decode()}"
-
-    def _set(self, name: str, value: Any) -> None:
-        self.parameters.set(name, value)
 
     def _target(self, value: Any) -> None:
         node = self._running_node(lambda node: bool(node.block.target), "has a target")
@@ -204,59 +184,6 @@ class Executive:
                 return node
         raise BadValue("", f"nothing that runs in mode {self.modes.mode} {what}.")
 
-    # Sequences
-
-    def _read_sequences(self) -> None:
-        hazardous = []
-        for name, sequence in self.craft.params.sequences.items():
-            self._sequences[name] = []
-            for number, line in enumerate(sequence.steps, 1):
-                try:
-                    self._sequences[name].append(commands.split(line))
-                    checked = self._check(self._sequences[name][-1])
-                except BadValue as error:
-                    raise BadValue(f"sequences.{name}.steps[{number}]", str(error)) from None
-                # One that starts another is taken as hazardous, whatever that other holds.
-                if checked.hazardous or "start" in map(str.lower, self._sequences[name][-1]):
-                    hazardous.append(name)
-        start, handler = self._commands["start"]
-        self.register(msgspec.structs.replace(start, hazardous_with=tuple(dict.fromkeys(hazardous))), handler)
-        for name, limit in self.craft.params.limits.items():
-            with blamed_on(f"limits.{name}.sequence"):
-                if limit.sequence:
-                    choose(limit.sequence, self._sequences, "sequence")
-
-    def _start_sequence(self, name: str) -> str:
-        return self._enqueue(name, self._sequences[name])
-
-    def _upload(self, name: str, words: list[str]) -> str:
-        if name.lower() in ("", "all") or name.isdecimal():
-            raise BadValue("", f"{name!r} cannot name a sequence, since `abort` reads it otherwise.")
-        steps = commands.steps(words)
-        for step in steps or [[]]:
-            self._check(step)
-        return self._enqueue(name, steps)
-
-    def _enqueue(self, name: str, steps: list[list[str]]) -> str:
-        cycle = self._engine.cycle
-        if name and self._stepping:
-            # Sequences that start each other go round once a cycle, or the cycle would never come.
-            again, self._chained[name] = self._chained.get(name) == cycle, cycle
-            cycle += again
-        return f"Queued as {self._queue.start(name, steps, cycle).number}."
-
-    def _tag(self, timing: str, seconds: float, words: list[str]) -> str:
-        if timing == "at" and self._queue.cycles(seconds) < self._engine.cycle:
-            raise BadValue("", f"{seconds:g} s has passed; it is now {self.time_s:g} s.")
-        return self._enqueue("", [[timing, repr(seconds), *words]])
-
-    def _abort(self, which: str) -> str:
-        found = self._queue.matching(which)
-        for queued in found:
-            queued.steps.clear()
-        self._queue.drop(found)
-        return f"Aborted {len(found)}."
-
     def _declare_commands(self) -> None:
         craft, add = self.craft, self.register
 
@@ -264,7 +191,6 @@ class Executive:
             return Argument(name, "word", tuple(choices))
 
         parameter, value = Argument("parameter", "parameter"), Argument("value", "value")
-        timed = (Argument("seconds", minimum=0), Argument("command", "command"))
         fault = (
             word("signal", list(craft.channels)),
             word("type", FAULT_TYPES),
@@ -278,31 +204,18 @@ class Executive:
         add(Command("law", "Switch law.", (word("law", craft.laws),)), self.modes.select_law)
         add(Command("target", "Set what guidance aims for.", (value,)), self._target)
         add(Command("get", "Read a parameter.", (parameter,)), self._get)
-        add(Command("set", "Change a parameter.", (parameter, value)), self._set)
-        add(Command("at", "Queue a command for a time since the start.", timed), functools.partial(self._tag, "at"))
-        add(Command("after", "Queue a command for later.", timed), functools.partial(self._tag, "after"))
-        add(
-            Command("start", "Start a sequence.", (word("sequence", list(craft.params.sequences)),)),
-            self._start_sequence,
-        )
-        steps = (Argument("name", "word"), Argument("step ; step ...", "words"))
-        add(Command("sequence", "Start a new sequence.", steps, hazardous=True), self._upload)
-        add(Command("queue", "List the queued commands and sequences."), self._queue.listing)
-        add(
-            Command("abort", "Drop one from the queue by number or name, or all.", (Argument("which", "word"),)),
-            self._abort,
-        )
+        add(Command("set", "Change a parameter.", (parameter, value)), self.parameters.set)
+        self.register_all(self._sequencer.commands())
         add(
             Command("fault", "Inject a fault. Its keys are those of a scenario's fault.", fault, hazardous=True),
             lambda *arguments: self.injector.inject(self.time_s, *arguments),
         )
-        add(Command("faults", "List the faults."), lambda: self.injector.listing())
+        add(Command("faults", "List the faults."), self.injector.listing)
         add(
             Command("clear", "Remove a fault, or all.", (Argument("fault", "word", optional=True),)),
-            lambda *name: self.injector.clear(*name),
+            self.injector.clear,
         )
-        for command, handler in self.planning.commands():
-            add(command, handler)
+        self.register_all(self.planning.commands())
         for command in {command.name: command for node in craft.nodes for command in node.block.commands}.values():
             if command.name in self._commands:
                 raise BadValue("", f"a block declares the command {command.name}, which the executive has already.")

@@ -1,7 +1,6 @@
-"""Reading and changing the flight blocks' parameters while they run, and the file that keeps them."""
+"""Reading and changing the flight blocks' parameters while they run."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -10,14 +9,11 @@ from msgspec import inspect
 from flightsw.core.params import Params, unit_of
 from flightsw.core.validate import Field, field_for, fields_of, validate
 from flightsw.core.wiring import Node
-from flightsw.errors import BadValue, InputError, choose
-from flightsw.files import read_toml, replacing
+from flightsw.errors import BadValue, choose
 from flightsw.records import ParameterEntry
 from flightsw.scenario.builder import blamed_on
 from flightsw.scenario.merge import merge
 from flightsw.scenario.schema import Table
-
-PARAMETER_FORMAT = 1
 
 
 class Parameters:
@@ -97,28 +93,6 @@ class Parameters:
                 if not field.fixed:
                     bounds = _bounds(field.type)
                     yield ParameterEntry(f"{key}.{name}", unit_of(name), field.meaning, values.get(name), *bounds)
-
-
-class ParameterFile:
-    """Where one craft's parameters are saved. Commands cannot name a path: it is fixed when the flight starts."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def save(self, values: dict[str, Table]) -> None:
-        import tomlkit
-
-        with replacing(self.path) as scratch:
-            scratch.write_text(tomlkit.dumps({"format": PARAMETER_FORMAT, "blocks": values}), encoding="utf-8")
-
-    def load(self) -> dict[str, Table]:
-        table = read_toml(self.path)
-        if table.get("format") != PARAMETER_FORMAT or not isinstance(table.get("blocks"), dict) or len(table) != 2:
-            raise InputError(
-                f"{self.path}: is not a parameter file: it must hold format = {PARAMETER_FORMAT} and blocks."
-            )
-        blocks: dict[str, Table] = table["blocks"]
-        return blocks
 
 
 def _fields(node: Node) -> dict[str, Field]:

@@ -11,7 +11,7 @@ import zmq
 from msgspec import Meta
 
 from flightsw.errors import InputError
-from flightsw.files import read_toml, replacing
+from flightsw.files import make_folder, read_toml, replacing
 
 KEY_FORMAT = 1
 STATION = "station"
@@ -60,10 +60,7 @@ def make_keys(folder: Path, names: Sequence[str]) -> list[Path]:
             raise InputError(
                 f"{path}: {name} has a key already. To replace it, delete it and its line in {STATION}.key."
             )
-    try:
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}.") from None
+    make_folder(folder, 0o700)
     made = [*paths.values()] if station_path.exists() else [station_path, *paths.values()]
     for name, path in paths.items():
         key = _new_key()

@@ -78,8 +78,8 @@ class Radio:
                 hello = msgspec.structs.replace(self._hello, acknowledged=self._acknowledged, clock_s=now_s)
                 messages.send(self._socket, hello)
             return
-        if self._sent == self._acknowledged + len(self._window):
-            if not self.backlog or self._window_bytes >= _WINDOW_BYTES or len(self._window) >= _WINDOW_MESSAGES:
+        if not self._has_unsent:
+            if not self._can_take_more:
                 return
             self._window.append(self.backlog.take(_MESSAGE_BYTES))
             self._window_bytes += len(self._window[-1])
@@ -89,10 +89,17 @@ class Radio:
     @property
     def has_more(self) -> bool:
         """Whether `transmit` has something that it could send now."""
-        unsent = self._sent < self._acknowledged + len(self._window)
-        room = self._window_bytes < _WINDOW_BYTES and len(self._window) < _WINDOW_MESSAGES
-        waiting = unsent or (room and bool(self.backlog))
+        waiting = self._has_unsent or self._can_take_more
         return self.connected and waiting and messages.is_ready(self._socket, zmq.POLLOUT)
+
+    @property
+    def _has_unsent(self) -> bool:
+        return self._sent < self._acknowledged + len(self._window)
+
+    @property
+    def _can_take_more(self) -> bool:
+        """Whether the backlog has packets, and the window has room for them."""
+        return bool(self.backlog) and self._window_bytes < _WINDOW_BYTES and len(self._window) < _WINDOW_MESSAGES
 
     def _take(self, message: Welcome | Archived | Who | Telecommand, payload: bytes) -> list[Packet]:
         self._heard_s = self.clock_s

@@ -93,9 +93,8 @@ class Writer:
     def command(self, record: CommandRecord, request: bytes = NO_REQUEST, was_accepted: bool = True) -> bytes:
         failure = packets.FAILED if was_accepted else packets.REFUSED
         kind = {"accepted": packets.ACCEPTED, "completed": packets.COMPLETED}.get(record.status, failure)
-        record = msgspec.structs.replace(record, detail=_clipped(record.detail))
-        if len(msgspec.json.encode(record.words)) > 2 * MAX_COMMAND_BYTES:
-            record = msgspec.structs.replace(record, words=(record.words[0][:100], "..."))
+        words = clipped_words(record.words, 2 * MAX_COMMAND_BYTES)
+        record = msgspec.structs.replace(record, words=words, detail=_clipped(record.detail))
         return self._report(record, kind, request + _FAILURE_CODE * (kind == failure))
 
     def health(self, health: Health) -> bytes:
@@ -145,6 +144,11 @@ class Reader:
         if kind in _PREFIX_BYTES:
             return msgspec.json.decode(data[_PREFIX_BYTES[kind] :], type=CommandRecord)
         return msgspec.json.decode(data, type=Health) if kind == packets.HEALTH else None
+
+
+def clipped_words(words: tuple[str, ...], most_bytes: int) -> tuple[str, ...]:
+    """A command's words or, if they are too many to log, its name."""
+    return words if len(msgspec.json.encode(words)) <= most_bytes else (words[0][:100], "...")
 
 
 def _clipped(text: str) -> str:

@@ -13,7 +13,7 @@ from flightsw.link.radio import Radio
 from flightsw.link.reports import BoardHealth, Health
 from flightsw.live.downlink import Downlink
 from flightsw.live.options import MAX_SPEED, MIN_SPEED, Options
-from flightsw.live.storage import Storage
+from flightsw.live.storage import Storage, default_parameter_file
 from flightsw.live.uplink import Uplink
 from flightsw.pacing import PacedStack, Pacer
 from flightsw.records import EventRecord
@@ -135,7 +135,7 @@ class Flight:
 
     def _declare_commands(self, parameters: Path) -> None:
         for craft, executive in self._stack.executives.items():
-            Storage(executive, parameters, self._worker)
+            executive.register_all(Storage(executive, parameters, self._worker).commands())
             groups = Argument("group", "word", (*executive.dictionary().groups(), "all"))
             rate = Command(
                 "rate",
@@ -174,7 +174,3 @@ class Flight:
             raise BadValue("", "the clock is running: pause first.")
         self._pause_at = max(self._pause_at, self._stack.cycle) + cycles
         self._pacer.restart()
-
-
-def default_parameter_file(scenario: str) -> Path:
-    return Path(f"{Path(scenario.replace(':', '-')).stem}.parameters.toml").absolute()

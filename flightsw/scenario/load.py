@@ -9,7 +9,7 @@ from flightsw.core.catalog import is_user_type
 from flightsw.core.validate import validate
 from flightsw.errors import BadValue, InputError, choose, suggest
 from flightsw.files import read_toml
-from flightsw.scenario.merge import assign, keys_of, lookup, merge
+from flightsw.scenario.merge import assign, keys_of, lookup, merge, types_first
 from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
 
 _CRAFT_TABLE = re.compile(r"craft\d+")
@@ -115,8 +115,7 @@ class Library:
         """`source` is a built-in name or a path; either may end in `:variant`."""
         origins: dict[str, str] = {}
         table, file = self._read(str(source), Path(), origins, ())
-        # A new type replaces its table, so it goes first.
-        for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".type")):
+        for key, value in types_first(overrides or {}):
             value = _anchored({"type" if key.endswith(".type") else "": _plain(value)}, Path()).popitem()[1]
             try:
                 table = assign(table, key, value)

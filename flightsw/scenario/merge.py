@@ -37,6 +37,11 @@ def assign(table: Table, key: str, value: Any) -> Table:
     return result
 
 
+def types_first(values: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The order in which to assign dotted keys: a new type replaces its table, so it goes first."""
+    return sorted(values.items(), key=lambda item: not item[0].endswith(".type"))
+
+
 def _assigned(container: Any, parts: list[str], value: Any, key: str) -> Any:
     if not parts:
         return merge(container, value) if isinstance(container, Mapping) and isinstance(value, Mapping) else value
@@ -51,6 +56,8 @@ def _assigned(container: Any, parts: list[str], value: Any, key: str) -> Any:
         raise BadValue(key, f"{container!r} is not a table, so it has no key {first}.")
     if not rest:
         return merge(container, {first: value})
+    if first not in container and all(map(str.isdecimal, rest)) and not isinstance(value, Mapping):
+        raise BadValue(key, f"the scenario gives no {first} to change an item of. Give the whole list.")
     return {**container, first: _assigned(container.get(first, {}), rest, value, key)}
 
 

@@ -58,7 +58,7 @@ def _test(runs: NDArray[np.intp], failures: NDArray[np.intp], level: float) -> t
 
 
 def _inputs(key: str, column: Any) -> Iterator[tuple[str, Groups]]:
-    """A vector is one input a component, and one for its length. A table is one input a key."""
+    """A vector is one input an item, counted from 1, and one for its length. A table is one input a key."""
     if all(isinstance(value, Mapping) for value in column):
         for name in sorted({name for value in column for name in value}):
             yield from _inputs(f"{key}.{name}", [value.get(name) for value in column])
@@ -75,7 +75,7 @@ def _inputs(key: str, column: Any) -> Iterator[tuple[str, Groups]]:
         yield key, _by_size(values)
     else:
         for index in np.ndindex(values.shape[1:]):
-            yield key + "".join(f"[{place}]" for place in index), _by_size(values[:, *index])
+            yield key + "".join(f".{place + 1}" for place in index), _by_size(values[:, *index])
         lengths = np.linalg.norm(values.reshape(len(values), -1), axis=1)
         if values[0].size > 1 and not np.allclose(lengths, lengths[0], atol=0):
             yield f"length of {key}", _by_size(lengths)

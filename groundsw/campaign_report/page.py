@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from flightsw.core.params import suffix_of
 from flightsw.files import replacing
 from flightsw.version import VERSION
 from groundsw.campaign_report.drivers import FALSE_ALARMS
 from groundsw.campaign_report.results import Results
 from groundsw.campaign_report.summary import PERCENTILES, summarise
-from groundsw.display import accepted_range, printable, quantity, shown_unit
+from groundsw.display import accepted_range, metric_label, printable, quantity, shown_unit
 
 _MOST_DRIVERS = 6
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -112,7 +111,7 @@ def _metrics(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
     for name, metric in results.metrics.items():
         spread, accepted = summary["metrics"][name], accepted_range(metric.min, metric.max, metric.unit)
         failed = _tag("span", f"{spread['failed']:,}" if accepted else "", kind="bad" if spread["failed"] else "")
-        unit, label = shown_unit(metric.unit)[0], _label(name, metric.unit)
+        unit, label = shown_unit(metric.unit)[0], metric_label(name, metric.unit)
         figures_alone = (quantity(spread[level], metric.unit).removesuffix(f" {unit}") for level in levels)
         rows.append((label, accepted, failed, unit, *figures_alone))
         left_out = f" ({spread['not_finite']:,} not finite, and not drawn)" if spread["not_finite"] else ""
@@ -128,7 +127,11 @@ def _envelopes(results: Results) -> Iterator[_Markup]:
 
     if results.envelopes:
         yield _tag("h2", "Envelopes")
-        yield _tag("p", "The band runs from the least to the greatest value of any run.")
+        covered, runs = results.envelope_runs, len(results.numbers)
+        which = (
+            "any run" if covered in (None, runs) else f"the first {covered:,} runs, of {runs:,}; others may leave it"
+        )
+        yield _tag("p", f"The band spans the least and the greatest value of {which}.")
         yield _tag("div", *(_figure(name, charts.band(each)) for name, each in results.envelopes.items()), kind="grid")
 
 
@@ -139,7 +142,7 @@ def _worst(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
         if not reason and run["metric"] is not None:
             metric = results.metrics[run["metric"]]
             accepted = accepted_range(metric.min, metric.max, metric.unit)
-            reason = f"{_label(run['metric'], metric.unit)} is {quantity(run['value'], metric.unit)} ({accepted})"
+            reason = f"{metric_label(run['metric'], metric.unit)} is {quantity(run['value'], metric.unit)} ({accepted})"
         drawn = [_tag("div", f"{key} = {_drawn(value)}") for key, value in run["drawn"].items()]
         why = _tag("div", reason, _tag("details", _tag("summary", "drawn values"), *drawn) if drawn else "")
         verdict = _tag("span", "passed") if run["passed"] else _tag("span", "failed", kind="bad")
@@ -147,11 +150,6 @@ def _worst(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
     yield _tag("h2", "The worst runs")
     yield _tag("p", "Aborts come first, then the runs furthest past a limit, or nearest to one.")
     yield _table(("Run", "Result", "Why", "To repeat it"), rows, id="worst")
-
-
-def _label(name: str, unit: str) -> str:
-    """Without its unit, since an angle named in radians is shown in degrees."""
-    return name.removesuffix(suffix_of(unit))
 
 
 def _drawn(value: Any) -> str:

@@ -38,6 +38,7 @@ class Results:
     drawn: Mapping[str, NDArray[Any] | Sequence[Any]] = field(default_factory=dict)  # numbers, vectors or choices
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     envelopes: Mapping[str, Envelope] = field(default_factory=dict)
+    envelope_runs: int | None = None  # how many runs, from the first, the envelopes cover. All if None.
     description: str = ""
     seed: int | None = None
     sampled: bool = True  # a grid alone is no random sample, so its pass rate has no confidence interval

@@ -56,11 +56,10 @@ def _next(words: list[str], known: Sequence[Command], dictionary: Dictionary | N
             return choices, inner or advice
         if argument.kind == "parameter" and not rest:
             return [entry.name for entry in parameters], advice
+        if command.name == "fault" and argument.kind == "words":
+            return _FAULT_KEYS, advice
         if argument.kind in ("words", "value") or not rest:
-            return _FAULT_KEYS if (command.name, argument.kind) == (
-                "fault",
-                "words",
-            ) else argument.choices or (), advice
+            return argument.choices or (), advice
         given = rest.pop(0)
         for entry in parameters if argument.kind == "parameter" else ():
             if dictionary and entry.name.lower() == given:

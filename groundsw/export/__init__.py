@@ -11,6 +11,7 @@ from flightsw.errors import InputError
 from flightsw.files import replacing
 from groundsw import spool
 from groundsw.archive import Archive
+from groundsw.display import spreadsheet_text
 from groundsw.export.mcap import write_mcap
 from groundsw.export.xtce import write_xtce
 from groundsw.recording import Recording
@@ -31,8 +32,7 @@ def write_csv(recording: Recording, path: Path) -> None:
     parts = (recording.time_s, *recording.rows.values())
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        # A spreadsheet would run a name that starts like a formula.
-        writer.writerow(["time_s", *(f"'{name}" if name[0] in "=+-@\t\r" else name for name in names)])
+        writer.writerow(["time_s", *map(spreadsheet_text, names)])
         for rows in spool.pieces(*parts):
             writer.writerows(row.tolist() for row in np.column_stack([part[rows] for part in parts]))
 

@@ -38,16 +38,13 @@ class Commanding:
 
     def admit(self, feed: Feed, order: Order, source: str, logged_before: bool) -> None:
         """One that was logged before, by a station that has since died, may have been sent by it."""
-        fits = len(msgspec.json.encode(order.words)) <= reports.MAX_COMMAND_BYTES
-        words = order.words if fits else (order.words[0][:100], "...")
+        words = reports.clipped_words(order.words, reports.MAX_COMMAND_BYTES)
         record = CommandRecord(order.id, feed.cycle, order.craft, source, words, "sent")
         try:
-            if not fits:
+            if words != order.words:
                 raise BadValue("", f"the command is longer than {reports.MAX_COMMAND_BYTES:,} bytes.")
             dictionary = feed.dictionaries[order.craft]
-            checked = commands.check(words, dictionary.commands, dictionary.parameters)
-            if checked.hazardous and not order.confirmed:
-                raise BadValue(checked.command.name, "is hazardous, and was not confirmed.")
+            commands.check(words, dictionary.commands, dictionary.parameters).insist_on_confirmation(order.confirmed)
             if len(self._open) >= _MOST_OPEN and not logged_before:
                 raise BadValue("", f"{_MOST_OPEN:,} commands are waiting already.")
         except BadValue as error:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from flightsw.errors import BadValue
 from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep, Uniform
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import assign, lookup
+from flightsw.scenario.merge import assign, lookup, types_first
 from flightsw.scenario.schema import Table
 
 T = TypeVar("T")
@@ -54,9 +54,9 @@ def draw(scenario: Scenario, number: int) -> Draws:
 def applied(scenario: Scenario, draws: Mapping[str, Any]) -> Scenario:
     """The ordinary scenario that these draws make."""
     table = {key: value for key, value in scenario.table.items() if key != "disperse"}
-    for key in sorted(draws, key=lambda key: not key.endswith(".type")):  # a new type replaces its table
-        if draws[key] is not None:
-            table = assign(table, key, draws[key])
+    for key, value in types_first(draws):
+        if value is not None:
+            table = assign(table, key, value)
     return scenario.derive(table)
 
 

@@ -15,7 +15,7 @@ from concurrent import futures
 from pathlib import Path
 from typing import NamedTuple
 
-from flightsw.errors import Aborted, InputError
+from flightsw.errors import Aborted, InputError, missing_extra
 from flightsw.scenario.load import Scenario
 from flightsw.scenario.schema import Table
 from flightsw.version import VERSION
@@ -78,7 +78,7 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Engine]:
         import distributed
         from distributed.comm.addressing import get_address_host_port
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'loopsat[cluster]'.") from None
+        raise missing_extra("--scheduler", "cluster") from None
     try:
         get_address_host_port(address)  # a client that fails on its address hangs on the way out
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)

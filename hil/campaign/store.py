@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from flightsw.errors import InputError
+from flightsw.files import make_folder
 from hil.campaign.outcome import Outcome
 from hil.campaign.parcel import Parcel
 
@@ -42,10 +43,7 @@ class Store:
 def opened(folder: Path, parcel: Parcel) -> Iterator[Store]:
     """A new store, or the one that this same campaign left in the folder."""
     path = folder / FILE
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}.") from None
+    make_folder(folder)
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
             _prepare(database, path, parcel)

@@ -14,9 +14,10 @@ from flightsw.scenario.dispersions import Choice, RandomFault, Sweep
 from flightsw.scenario.load import Scenario
 from groundsw.campaign_report import Envelope, Metric, Results
 from groundsw.checks import Result
+from groundsw.display import spreadsheet_text
 from groundsw.recording import Array
 from hil.campaign.draws import SEED, key_of
-from hil.campaign.outcome import Outcome, bin_starts_s
+from hil.campaign.outcome import TRACED_RUNS, Outcome, bin_starts_s
 
 
 def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Results:
@@ -53,6 +54,7 @@ def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Resu
             for name, (unit, low, high) in bounds.items()
             if (seen := np.isfinite(low)).any()
         },
+        envelope_runs=min(len(passed), TRACED_RUNS),
         description=scenario.params.description,
         seed=scenario.params.run.seed,
         sampled=not dispersions or not all(isinstance(each, Sweep) for each in dispersions),
@@ -123,6 +125,6 @@ def _items(key: str, value: Any) -> Iterator[tuple[str, float]]:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
-        return f"'{value}" if value.startswith(tuple("=+-@\t\r")) else value
+    if isinstance(value, str):
+        return spreadsheet_text(value)
     return "" if value is None else format_value(value)

@@ -10,10 +10,10 @@ import typer
 
 from flightsw.errors import LoopsatError
 from flightsw.version import VERSION
-from hil.cli import bench, boards, campaign, circuit, interferometer, live, recordings, simulate
+from hil.cli import bench, boards, campaign, circuit, demo, interferometer, live, operating, recordings, simulate
 
 _VERBS: dict[str, Callable[..., None]] = {
-    "demo": live.demo,
+    "demo": demo.demo,
     "list": simulate.list_scenarios,
     "show": simulate.show,
     "schema": simulate.schema,
@@ -23,10 +23,10 @@ _VERBS: dict[str, Callable[..., None]] = {
     "up": live.up,
     "station": live.station,
     "fly": live.fly,
-    "dashboard": live.dashboard,
-    "console": live.console,
-    "send": live.send,
-    "keys": live.keys,
+    "dashboard": operating.dashboard,
+    "console": operating.console,
+    "send": operating.send,
+    "keys": operating.keys,
     "flash": boards.flash,
     "board": boards.board,
     "doctor": bench.doctor,

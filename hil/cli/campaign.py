@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 from typer import Exit, Option, echo
 
@@ -140,9 +140,8 @@ def _fly_missing(scenario: "Scenario", stored: "Store", runs: int, workers: int 
             progress(done / runs)
 
 
-def _repeat(scenario: "Scenario", number: int, out: Path | None, json: bool) -> None:
+def _repeat(scenario: "Scenario", number: int, out: Path | None, json: bool) -> NoReturn:
     from flightsw.files import unused_path
-    from groundsw import export
     from hil.batch import run_scenario
     from hil.campaign import draws, store
     from hil.campaign.parcel import Parcel
@@ -153,17 +152,10 @@ def _repeat(scenario: "Scenario", number: int, out: Path | None, json: bool) -> 
             pass
     drawn, began = draws.draw(scenario, number), time.perf_counter()
     with report.progress(scenario.name) as progress:
-        recording = run_scenario(draws.applied(scenario, drawn), progress=progress)
+        recording = run_scenario(draws.applied(scenario, drawn), progress=progress, keep_interrupted=True)
     took_s, path = time.perf_counter() - began, unused_path((out or Path()) / f"run-{number}.db")
-    export.save(recording, path)
-    if json:
-        report.print_json(recording.summary() | {"run": number, "drawn": drawn, "recording": str(path)})
-    else:
-        report.print_run(recording, took_s)
-        echo(f"Saved to {path}")
-    if recording.abort and not recording.passed:
-        raise Aborted(recording.abort)
-    raise Exit(0 if recording.passed else 1)
+    extras = {"run": number, "drawn": drawn, "recording": str(path)}
+    report.conclude(recording, took_s, path, json=extras if json else None)
 
 
 def _cases(scenario: "Scenario", outcomes: Iterator["Outcome"]) -> Iterator[tuple[str, None, list[str]]]:
@@ -177,8 +169,7 @@ def _cases(scenario: "Scenario", outcomes: Iterator["Outcome"]) -> Iterator[tupl
 
 
 def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None:
-    from flightsw.core.params import suffix_of
-    from groundsw.display import accepted_range, printable, quantity
+    from groundsw.display import accepted_range, metric_label, printable, quantity
     from hil.cli import report
 
     echo(printable(f"{scenario.name}: {scenario.params.description}".rstrip(": ")) + "\n")
@@ -187,7 +178,7 @@ def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None
         low, high = metric["accepted"]
         accepted = accepted_range(low, high, metric["unit"])
         spread = [quantity(metric[level], metric["unit"]) for level in ("p5", "p50", "p95")]
-        label = printable(name.removesuffix(suffix_of(metric["unit"])))
+        label = metric_label(name, metric["unit"])
         rows.append([label, *spread, accepted, accepted and f"{metric['failed']:,}"])
     report.print_table(rows, indent="  ")
     if drivers := [driver["input"] for driver in summary["drivers"][:_MOST_NAMED]]:

@@ -8,16 +8,17 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 from xml.etree import ElementTree
 
 import msgspec
-from typer import echo, style
+from typer import Exit, echo, style
 
-from flightsw.core.params import suffix_of
+from flightsw.errors import Aborted
 from flightsw.files import replacing
+from groundsw import export
 from groundsw.checks import Result
-from groundsw.display import accepted_range, narrate, printable, quantity
+from groundsw.display import accepted_range, metric_label, narrate, printable, quantity
 from groundsw.recording import Recording
 
 _MOST_EVENTS = 20
@@ -39,7 +40,26 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
         echo(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def print_run(recording: Recording, took_s: float) -> None:
+def conclude(
+    recording: Recording, took_s: float, out: Path | None, overwrite: bool = False, json: dict[str, Any] | None = None
+) -> NoReturn:
+    """Show a run, save it, and exit with its status. With `json`, it is shown as JSON that has these keys too."""
+    try:
+        if json is None:
+            _print_run(recording, took_s)
+        else:
+            print_json(recording.summary() | json)
+    finally:  # also if nobody reads the output any more
+        if out:
+            export.save(recording, out, overwrite)
+    if out and json is None:
+        echo(f"Saved to {out}")
+    if recording.abort and not recording.passed:
+        raise Aborted(recording.abort)
+    raise Exit(0 if recording.passed else 1)
+
+
+def _print_run(recording: Recording, took_s: float) -> None:
     header = recording.header
     echo(printable(f"{header.name}: {header.scenario.get('description', '')}".rstrip(": ")))
     for board in header.boards.values():
@@ -73,7 +93,7 @@ def failure(check: Result) -> str:
 
 def failures(recording: Recording) -> list[str]:
     found = [failure(check) for check in recording.checks if not check.passed]
-    if recording.passed or bool(recording.abort) == bool(recording.header.scenario["run"].get("expect_abort")):
+    if recording.ended_as_expected:
         return found
     return [recording.abort or "it was expected to abort, and did not", *found]
 
@@ -127,7 +147,7 @@ def _row(result: Result) -> list[str]:
     if result.published:
         remarks.append(printable(f"published: {result.published}"))
     return [
-        printable(result.name.removesuffix(suffix_of(result.unit))),
+        metric_label(result.name, result.unit),
         quantity(result.value, result.unit),
         accepted and f"({accepted})",
         "  ".join(remarks),

@@ -1,6 +1,5 @@
 """The verbs that work on scenarios: list, show, run and verify."""
 
-import os
 import signal
 import time
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, echo
 
-from flightsw.errors import Aborted, InputError, suggest
+from flightsw.errors import InputError, suggest
 from hil.cli import options
 
 _Verified = tuple[dict[str, Any], float, list[str]]  # a summary, the time it took, and its failures
@@ -71,18 +70,8 @@ def run(
         export.check_destination(out, tuple(export.WRITERS), force)
     began = time.perf_counter()
     with report.progress(scenario) as progress:
-        recording = run_scenario(loaded, options.boards(board), progress)
-    if json:
-        report.print_json(recording.summary())
-    else:
-        report.print_run(recording, time.perf_counter() - began)
-    if out:
-        export.save(recording, out, force)
-        if not json:
-            echo(f"Saved to {out}")
-    if recording.abort and not recording.passed:
-        raise Aborted(recording.abort)
-    raise Exit(0 if recording.passed else 1)
+        recording = run_scenario(loaded, options.boards(board), progress, keep_interrupted=bool(out))
+    report.conclude(recording, time.perf_counter() - began, out, force, {} if json else None)
 
 
 def verify(
@@ -118,8 +107,9 @@ def _verify_each(names: list[str], workers: int | None) -> Iterator[_Verified]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(workers or cores, len(names))
+    from hil.campaign.engines import cores
+
+    workers = min(workers or cores(), len(names))
     if workers == 1:
         yield from map(_verify_one, names)
         return

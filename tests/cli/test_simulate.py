@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import signal
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -7,7 +9,7 @@ from xml.etree import ElementTree
 import matplotlib.image
 import numpy as np
 import pytest
-from support.commands import loopsat
+from support.commands import LOOPSAT, loopsat, until
 from support.simulation import SLEW, assert_identical
 
 import hil
@@ -110,3 +112,37 @@ def test_verify_reports_as_json_and_junit(tmp_path):
 def test_help_loads_no_heavy_library():
     script = "import sys, hil.cli; print({'numpy', 'zmq', 'rich', 'matplotlib', 'textual'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_run_that_is_stopped_saves_what_it_has_and_does_not_pass(start, tmp_path, how):
+    (tmp_path / "slow.py").write_text(
+        "import pathlib, time\n"
+        "from flightsw.blocks import PythonBlock\n"
+        "class Stall(PythonBlock):\n"
+        "    def step(self):\n"
+        "        while self.time_s >= 2:\n"
+        "            pathlib.Path('stalled').touch()\n"
+        "            time.sleep(0.01)\n"
+    )
+    settings = ["--set", "blocks.stall.type=slow.py:Stall", "--set", "run.expect_abort=true"]
+    process = start("run", SLEW, *settings, "--out", "run.db")
+    until((tmp_path / "stalled").exists)
+    process.send_signal(how)
+    assert process.wait(60) == 3
+    kept, whole = load(tmp_path / "run.db"), hil.run(SLEW)
+    assert kept.abort == "interrupted"
+    assert np.array_equal(kept["truth.rate"], whole["truth.rate"][whole.time_s < 2])
+
+
+def test_the_recording_is_saved_though_nobody_reads_the_output(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([LOOPSAT, "run", SLEW, "--out", tmp_path / "run.db"], stdout=writer, check=False)
+    os.close(writer)
+    assert_identical(load(tmp_path / "run.db"), hil.run(SLEW))
+
+
+def test_an_item_of_a_list_that_is_not_given_says_to_give_the_list():
+    done = loopsat("run", SLEW, "--set", "plant.no_list.1=2", status=2)
+    assert "Give the whole list" in done.stderr

@@ -67,7 +67,7 @@ def test_the_worst_runs_are_aborts_then_the_furthest_out_then_the_nearest_misses
     [
         ("mass_kg", lambda drawn: drawn["mass_kg"] > 11),
         ("gain", lambda drawn: abs(drawn["gain"] - 0.5) > 0.4),
-        ("rate_rad_s[1]", lambda drawn: drawn["rate_rad_s"][:, 1] < -1),
+        ("rate_rad_s.2", lambda drawn: drawn["rate_rad_s"][:, 1] < -1),
         ("length of rate_rad_s", lambda drawn: np.linalg.norm(drawn["rate_rad_s"], axis=1) > 2.2),
         ("law", lambda drawn: np.array(drawn["law"]) == "pd"),
         ("fault.wheel", lambda drawn: np.array([fault["wheel"] == 3 for fault in drawn["fault"]])),
@@ -131,6 +131,7 @@ def test_the_page_shows_text_as_text_and_loads_nothing(tmp_path):
         drawn={MARKUP: [MARKUP if bad else "fine" for bad in failed]},
         metrics={MARKUP: Metric(failed * 1.0, MARKUP, max=0.5), "wild": Metric(wild), "none": Metric(wild * math.nan)},
         envelopes={MARKUP: Envelope(time_s, -time_s, wild[:5], "rad")},
+        envelope_runs=20,
     )
     page = tmp_path / "a report.html"
     write_report(dataclasses.replace(results, scenario=MARKUP), page)
@@ -144,6 +145,7 @@ def test_the_page_shows_text_as_text_and_loads_nothing(tmp_path):
         assert browser.each("#drivers figcaption") == [f"{MARKUP}: strength 1.00"]
         assert browser.each("#worst code")[0] == f"{MARKUP} 1"
         assert browser.each("img", "each.naturalWidth > 0") == [True] * 4
+        assert "the first 20 runs, of 100" in browser.each("p")[-1]
         assert browser.each("script") == []
         requested = {event["params"]["request"]["url"] for event in browser.events}
         assert {url for url in requested if not url.startswith("data:")} == {page.as_uri()}
