@@ -1,7 +1,6 @@
 # The eight thrusters, in the body's frame. Valves 1 and 2 push along +x, 3 and 4 along -x, 5 and 6 along +y, and
 # 7 and 8 along -y. Of each pair, the first lies on the positive side of the other axis.
 
-from libc.math cimport cos, sin
 
 from flightsw.core.algebra cimport Vec3
 
@@ -22,9 +21,3 @@ cdef inline Vec3 wrench(JetModel jets, double pressure, const double* duty) noex
     """The force along x and y, and the torque, of valves that are each open for a share of the time."""
     cdef double left = duty[0] - duty[2], right = duty[1] - duty[3], front = duty[4] - duty[6], back = duty[5] - duty[7]
     return thrust_at(jets, pressure) * Vec3(left + right, front + back, jets.arm * (right - left + front - back))
-
-
-cdef inline Vec3 turned(Vec3 vector, double angle) noexcept nogil:
-    """Anticlockwise about the vertical: by the heading, from the body's frame to the table's."""
-    cdef double cosine = cos(angle), sine = sin(angle)
-    return Vec3(cosine * vector.x - sine * vector.y, sine * vector.x + cosine * vector.y, vector.z)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from libc.math cimport M_PI, fabs, remainder
 
-from flightsw.airbed.jets cimport JetModel, as_jets, thrust_at, turned
-from flightsw.core.algebra cimport Vec3, as_vec3, clip, dot, sign
+from flightsw.airbed.jets cimport JetModel, as_jets, thrust_at
+from flightsw.core.algebra cimport Vec3, as_vec3, clip, dot, rotate_about_z, sign
 from flightsw.core.block cimport Block, Port
 
 from flightsw.airbed import signals
@@ -53,10 +53,10 @@ cdef class Relay(Block):
 
     cdef void step(self) noexcept nogil:
         cdef double heading = self.pose.data[2]
-        cdef Vec3 error = turned(self.pose.vec3() - self.target_position.vec3(), -heading)
-        cdef Vec3 rate = turned(self.velocity.vec3() - self.target_velocity.vec3(), -heading)
+        cdef Vec3 error = rotate_about_z(self.pose.vec3() - self.target_position.vec3(), -heading)
+        cdef Vec3 rate = rotate_about_z(self.velocity.vec3() - self.target_velocity.vec3(), -heading)
         cdef Vec3 sliding = self.surface(error, rate + self.yaw_rate.get() * Vec3(error.y, -error.x, 0))
-        self.force.set(turned(Vec3(self.switch(sliding.x), self.switch(sliding.y), 0), heading))
+        self.force.set(rotate_about_z(Vec3(self.switch(sliding.x), self.switch(sliding.y), 0), heading))
 
 
 class FullRelayParams(RelayParams):
@@ -191,7 +191,8 @@ cdef class ValveDrive(Block):
             force = force - self.mass * self.drift.vec3()
         self.air_supply.put(self.may_float.get())
         if self.may_float.get() != 0 and thrust > 0:
-            self.allocate(turned(force, -self.pose.data[2]) / thrust, self.torque.get() / (self.jets.arm * thrust))
+            force = rotate_about_z(force, -self.pose.data[2])
+            self.allocate(force / thrust, self.torque.get() / (self.jets.arm * thrust))
         else:
             self.allocate(Vec3(), 0)
 

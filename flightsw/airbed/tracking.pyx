@@ -5,8 +5,8 @@ from typing import Annotated
 from libc.math cimport M_PI, fabs, remainder, sqrt
 from libcpp.vector cimport vector
 
-from flightsw.airbed.jets cimport JetModel, as_jets, turned, wrench
-from flightsw.core.algebra cimport Vec3, dot, store
+from flightsw.airbed.jets cimport JetModel, as_jets, wrench
+from flightsw.core.algebra cimport Vec3, dot, rotate_about_z, store
 from flightsw.core.block cimport Block, Port
 from flightsw.translation.kalman cimport AxisFilter, correct, predict, start
 
@@ -23,6 +23,9 @@ from flightsw.translation.signals import FREE_ACCELERATION, POSITION, VELOCITY
 
 cdef enum:
     HEADING = 2
+
+cdef enum:  # in the order of the guard's `events`
+    OUT_OF_BOUNDS, TRACKER_LOST
 
 cdef double UNKNOWN = 10  # m or rad: the deviation of a pose that no frame has shown yet
 cdef double BY_HAND = 0.02  # m or rad: how far a standing vehicle may be moved in a second
@@ -119,7 +122,7 @@ cdef class PoseObserver(Block):
 
     cdef Vec3 thrust_acceleration(self) noexcept nogil:
         cdef Vec3 impulse = wrench(self.jets, self.pressure.get(), self.valve_time.data)
-        cdef Vec3 mean = turned(impulse, self.axes[HEADING].state.x) / self.dt
+        cdef Vec3 mean = rotate_about_z(impulse, self.axes[HEADING].state.x) / self.dt
         return Vec3(mean.x / self.mass, mean.y / self.mass, mean.z / self.inertia)
 
     cdef void coast(self) noexcept nogil:
@@ -157,7 +160,7 @@ cdef class PoseObserver(Block):
 class TableGuardParams(Params):
     table_m: Annotated[tuple[Positive, Positive], about("Its length and width.", source="plant.table_m")] = TABLE_M
     margin_m: Annotated[NonNegative, about("How far from the edge the vehicle's centre must stay.")] = 0.25
-    lost_after_s: Annotated[Positive, about("The longest that it may go without a frame.")] = 1.0
+    silence_s: Annotated[Positive, about("The longest that it may go without a frame.")] = 1.0
     first_frame_s: Annotated[Positive, about("How long it stands and waits for the first one.")] = 5.0
 
     def check(self) -> None:
@@ -169,7 +172,7 @@ cdef class TableGuard(Block):
     """Grounds the vehicle and makes it safe when it leaves its bounds or the tracker falls silent."""
 
     cdef public Port frame, position, armed, may_float
-    cdef double reach_x, reach_y, margin, lost_after, first_frame, silence
+    cdef double reach_x, reach_y, margin, silence, first_frame, silent_for
     cdef bint seen, raised_alarm
 
     kind = "table-guard"
@@ -184,10 +187,10 @@ cdef class TableGuard(Block):
 
     def configure(self, params):
         self.reach_x, self.reach_y = [side / 2 - params.margin_m for side in params.table_m]
-        self.margin, self.lost_after, self.first_frame = params.margin_m, params.lost_after_s, params.first_frame_s
+        self.margin, self.silence, self.first_frame = params.margin_m, params.silence_s, params.first_frame_s
 
     def reset(self):
-        self.silence, self.seen, self.raised_alarm = 0, False, False
+        self.silent_for, self.seen, self.raised_alarm = 0, False, False
 
     def inhibit(self):
         if self.outside():
@@ -198,13 +201,13 @@ cdef class TableGuard(Block):
         return fabs(self.position.data[0]) > self.reach_x or fabs(self.position.data[1]) > self.reach_y
 
     cdef bint lost(self) noexcept nogil:
-        return self.silence > (self.lost_after if self.seen else self.first_frame)
+        return self.silent_for > (self.silence if self.seen else self.first_frame)
 
     cdef void step(self) noexcept nogil:
         self.seen = self.seen or self.frame.valid()
-        self.silence = 0 if self.frame.valid() else self.silence + self.dt
+        self.silent_for = 0 if self.frame.valid() else self.silent_for + self.dt
         cdef bint wrong = self.lost() or (self.seen and self.outside()), alarm = wrong and self.armed.get() != 0
         self.may_float.put(self.seen and not wrong)
         if alarm and not self.raised_alarm:
-            self.emit(self.lost(), self.silence if self.lost() else self.margin)
+            self.emit(TRACKER_LOST if self.lost() else OUT_OF_BOUNDS, self.silent_for if self.lost() else self.margin)
         self.raised_alarm = alarm

@@ -54,12 +54,7 @@ cdef class AsteroidFormation(Block):
     kind = "asteroid-formation"
     role = "guidance"
     Params = AsteroidFormationParams
-    outputs = {
-        "target_position": translation.TARGET_POSITION,
-        "target_velocity": translation.TARGET_VELOCITY,
-        "target_acceleration": translation.TARGET_ACCELERATION,
-        "offset": signals.OFFSET,
-    }
+    outputs = translation.TARGETS | {"offset": signals.OFFSET}
     commands = (
         Command("shape", "Change the formation's shape.", (Argument("shape", "word", get_args(Shape)),)),
         Command(

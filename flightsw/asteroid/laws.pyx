@@ -4,10 +4,10 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from libc.math cimport copysign, exp, fabs, log
+from libc.math cimport exp, fabs
 from libcpp.vector cimport vector
 
-from flightsw.core.algebra cimport clip, sign
+from flightsw.core.algebra cimport clip, sign, signed_power
 from flightsw.core.block cimport Block, Port
 
 from flightsw.asteroid.signals import CONSENSUS_ERROR, CONSENSUS_RATE
@@ -23,10 +23,6 @@ _TANH_SHORTFALL = 0.2785  # the most by which x tanh(x) falls short of |x|
 cdef inline double soft_sign(double x) noexcept nogil:
     """tanh, at a third of the library's cost. Its absolute error is that of rounding."""
     return 1 - 2 / (exp(2 * x) + 1)
-
-
-cdef inline double signed_power(double x, double exponent) noexcept nogil:
-    return copysign(exp(exponent * log(fabs(x))), x) if x != 0 else 0
 
 
 class LawParams(Params):
@@ -145,9 +141,7 @@ cdef class ConsensusNetwork(ConsensusRobust):
         "rate": CONSENSUS_RATE,
         "position": signals.POSITION,
         "velocity": signals.VELOCITY,
-        "target_position": signals.TARGET_POSITION,
-        "target_velocity": signals.TARGET_VELOCITY,
-        "target_acceleration": signals.TARGET_ACCELERATION,
+        **signals.TARGETS,
     }
     outputs = {
         "force": signals.DEMANDED_FORCE,

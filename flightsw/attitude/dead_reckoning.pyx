@@ -5,12 +5,12 @@ from typing import Annotated
 
 from libc.math cimport M_PI, fabs, sqrt
 
-from flightsw.core.algebra cimport Quat, Vec3, about_axis, as_quat, as_vec3, dot, norm, unit
+from flightsw.core.algebra cimport Vec3, as_quat, as_vec3, dot, from_rotation_vector, largest, norm, unit
 from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude.params import IDENTITY, Quaternion, has_direction
-from flightsw.attitude.signals import ATTITUDE, RATE
-from flightsw.core.declare import XYZ, Command, Event, Signal
+from flightsw.attitude.signals import ATTITUDE, GYRO_BIAS, RATE
+from flightsw.core.declare import Command, Event, Signal
 from flightsw.core.params import Params, Positive, Vector, about
 from flightsw.craft import ARMED
 from flightsw.errors import BadValue
@@ -32,7 +32,7 @@ class DeadReckoningParams(Params):
     calibration_s: Annotated[Positive, about("How long the body must rest while the bias is measured.")] = 4.0
     still_rad_s: Annotated[Positive, about("A reading this far from the mean so far is motion.")] = math.radians(0.5)
     max_bias_rad_s: Annotated[Positive, about("A mean beyond this on any axis is motion too.")] = math.radians(20)
-    max_gap_s: Annotated[Positive, about("The craft goes safe when the gyro is silent for longer.")] = 0.25
+    silence_s: Annotated[Positive, about("The craft goes safe when the gyro is silent for longer.")] = 0.25
     attitude: Annotated[
         Quaternion, about("What the attitude at rest is taken to be.", check=has_direction, fixed=True)
     ] = IDENTITY
@@ -49,7 +49,7 @@ cdef class DeadReckoning(Block):
     """
 
     cdef public Port gyro, wheel_speed, armed, attitude, rate, bias, calibrated
-    cdef double duration, still, max_bias, max_gap, silent_for, samples, squares
+    cdef double duration, still, max_bias, silence, silent_for, samples, squares
     cdef Vec3 axis, mean, moment  # moment: the sum of (sample number - its mean) (reading - its mean)
     cdef bint on_bearing, warned
 
@@ -60,7 +60,7 @@ cdef class DeadReckoning(Block):
     outputs = {
         "attitude": ATTITUDE,
         "rate": RATE,
-        "bias": Signal("estimate.gyro_bias", "rad/s", XYZ, "What the gyro read at rest."),
+        "bias": GYRO_BIAS,
         "calibrated": Signal("estimate.calibrated", meaning="Whether the bias is known.", states=("no", "yes")),
     }
     events = (
@@ -73,7 +73,7 @@ cdef class DeadReckoning(Block):
     commands = (Command("calibrate", "Measure the gyro's bias again, and count the attitude from here."),)
 
     def configure(self, params):
-        self.duration, self.max_gap = params.calibration_s, params.max_gap_s
+        self.duration, self.silence = params.calibration_s, params.silence_s
         self.still, self.max_bias = params.still_rad_s, params.max_bias_rad_s
         self.on_bearing = params.axis is not None
         if self.on_bearing:
@@ -92,14 +92,14 @@ cdef class DeadReckoning(Block):
         self.reset()
 
     def inhibit(self):
-        if self.silent_for > self.max_gap:
+        if self.silent_for > self.silence:
             return "the gyro is silent."
         return "" if self.calibrated.get() else f"the gyro is not calibrated. Keep all still for {self.duration:g} s."
 
     cdef void step(self) noexcept nogil:
-        cdef bint was_heard = self.silent_for <= self.max_gap
+        cdef bint was_heard = self.silent_for <= self.silence
         self.silent_for = 0 if self.gyro.valid() else self.silent_for + self.dt
-        if was_heard and self.silent_for > self.max_gap:
+        if was_heard and self.silent_for > self.silence:
             self.emit(GYRO_SILENT, self.silent_for)
         if self.calibrated.get():
             self.integrate()
@@ -110,14 +110,13 @@ cdef class DeadReckoning(Block):
 
     cdef void integrate(self) noexcept nogil:
         cdef Vec3 rate
-        if self.silent_for <= self.max_gap:
+        if self.silent_for <= self.silence:
             rate = self.gyro.vec3() - self.bias.vec3()
         if self.on_bearing:
             rate = dot(rate, self.axis) * self.axis
         cdef Vec3 turn = self.dt / 2 * (self.rate.vec3() + rate)
-        cdef Quat attitude = self.attitude.quat()
         if norm(turn) > 0:
-            self.attitude.set_quat(unit(attitude * about_axis(unit(turn), norm(turn))))
+            self.attitude.set_quat(unit(self.attitude.quat() * from_rotation_vector(turn)))
         self.rate.set(rate)
 
     cdef void average(self, Vec3 reading) noexcept nogil:
@@ -144,7 +143,7 @@ cdef class DeadReckoning(Block):
     cdef bint looks_like_bias(self) noexcept nogil:
         """The mean is one that a gyro can have, and the least-squares slope is one that its noise can explain."""
         cdef double n = self.samples, deviation = sqrt(self.squares / (3 * n))
-        if max(fabs(self.mean.x), fabs(self.mean.y), fabs(self.mean.z)) > self.max_bias:
+        if largest(self.mean) > self.max_bias:
             return False
         cdef double trend = fabs(dot(self.moment, self.axis)) if self.on_bearing else norm(self.moment)
         return trend <= TREND_LIMIT * deviation * sqrt(n * (n * n - 1) / 12)

@@ -1,6 +1,6 @@
 # The algebra of attitude estimation: how an error grows, and the attitude that two vectors give.
 
-from libc.math cimport cos, fabs, sin, sqrt
+from libc.math cimport cos, sin, sqrt
 
 from flightsw.core.algebra cimport Mat3, Quat, Vec3, conjugate, cross, dot, from_axes, outer, unit
 
@@ -22,10 +22,6 @@ cdef inline Mat3 quadratic(Vec3 w, double a, double b, double c) noexcept nogil:
     cdef Vec3 s = b * w
     a -= c * dot(w, w)
     return Mat3(Vec3(a, -s.z, s.y), Vec3(s.z, a, -s.x), Vec3(-s.y, s.x, a)) + outer(c * w, w)
-
-
-cdef inline Vec3 across(Vec3 v) noexcept nogil:
-    return unit(cross(v, Vec3(1, 0, 0) if fabs(v.x) < 0.6 else Vec3(0, 1, 0)))
 
 
 cdef inline Vec3 deviations(Mat3 m) noexcept nogil:

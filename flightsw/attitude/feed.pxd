@@ -1,12 +1,14 @@
 cimport cython
 from libc.stdint cimport int64_t
+from libcpp.vector cimport vector
 
-from flightsw.core.algebra cimport Vec3
+from flightsw.core.algebra cimport Quat, Vec3
 from flightsw.core.block cimport Block, Port
 
 
 cdef enum:  # a feed's states, which are its owner's first events
     RECOVERED
+    BLIND
     STALE
     FROZEN
     INCONSISTENT
@@ -23,16 +25,29 @@ cdef class Feed:
     cdef int number, state, repeats, refusals, acceptances
     cdef int64_t every, due
     cdef double period, white, systematic  # the two are variances
-    cdef double heard_at, accepted_at, refused_since
+    cdef double heard_at, excused_at, accepted_at, refused_since
     cdef double[4] last
     cdef int[3] axis_repeats
     cdef bint fitted, restless, separate_axes, fresh
     cdef Vec3 seen, expected  # a vector's latest sample, turned with the body since, and its reference
 
-    cdef void poll(self, Block owner, double stale_s) noexcept nogil
+    cdef bint poll(self, Block owner) noexcept nogil
+    cdef void miss(self, Block owner, double stale_s, bint excused) noexcept nogil
     cdef bint is_frozen(self) noexcept nogil
     cdef bint judge(self, Block owner, bint plausible) noexcept nogil
     cdef void become(self, Block owner, int state) noexcept nogil
     cdef double refused_for(self, double now) noexcept nogil
     cdef bint has_direction(self) noexcept nogil
     cdef double spread(self) noexcept nogil
+
+
+@cython.final
+cdef class View:
+    cdef Vec3 boresight
+    cdef vector[Vec3] heads
+    cdef double max_rate, sun_exclusion, earth_exclusion, half_angle
+
+    cdef bint hides_stars(self, Quat attitude, Vec3 sun, Vec3 position) noexcept nogil
+    cdef bint hides_sun(self, Quat attitude, Vec3 sun) noexcept nogil
+    cdef bint blurs_stars(self, Vec3 rate) noexcept nogil
+    cdef bint in_shadow(self, Vec3 sun, Vec3 position) noexcept nogil

@@ -1,13 +1,18 @@
 """Which samples of an attitude sensor a filter may use."""
 
 cimport cython
+from libc.math cimport INFINITY, M_PI, cos
 from libc.string cimport memcmp, memcpy
 
-from flightsw.core.algebra cimport dot, norm
+from flightsw.core.algebra cimport Quat, Vec3, as_vec3, dot, norm, rotate, unit
 from flightsw.core.block cimport Block, Port
+from flightsw.orbit.sight cimport near_earth
 
 cdef int FROZEN_SAMPLES = 10
 cdef int REFUSED_SAMPLES = 3
+# So near to a limit of its view, a sensor may be blind before the estimate says that it is.
+cdef double ANGLE_DOUBT = 2 * M_PI / 180
+cdef double RATE_DOUBT = 0.1  # of the limit
 
 SENSOR_NAMES = ("gyro", "star tracker", "sun sensor", "magnetometer")
 
@@ -26,23 +31,30 @@ cdef class Feed:
         self.systematic = sum([part * part for part in bias]) / 3
         self.restless = noise > 0 and noise >= resolution  # otherwise a healthy one may repeat itself
 
-    cdef void poll(self, Block owner, double stale_s) noexcept nogil:
+    cdef bint poll(self, Block owner) noexcept nogil:
+        """Look for a sample. False if one is due and has not come, which the owner must pass to `miss`."""
         self.fresh = False
         if not self.fitted or owner.clock.cycle < self.due:
-            return
-        cdef double now = owner.now()
+            return True
         self.due = (owner.clock.cycle // self.every + 1) * self.every  # a sample that comes late would be out of date
         if not self.port.valid():
-            if now - self.heard_at > self.period + stale_s:
-                self.refusals = 0
-                self.become(owner, STALE)
-            return
-        self.heard_at = now
+            return False
+        self.heard_at = owner.now()
         if self.restless and self.is_frozen():
             self.refusals = 0
             self.become(owner, FROZEN)
         else:
             self.fresh = self.repeats == 0
+        return True
+
+    cdef void miss(self, Block owner, double stale_s, bint excused) noexcept nogil:
+        """A silent sensor is only blind while it has an excuse, such as an eclipse. Once stale, it stays so."""
+        cdef double now = owner.now(), patience = self.period + stale_s
+        if excused:
+            self.excused_at = now
+        if now - self.heard_at > patience:
+            self.refusals = 0
+            self.become(owner, STALE if self.state == STALE or now - self.excused_at > patience else BLIND)
 
     cdef bint is_frozen(self) noexcept nogil:
         cdef size_t size = self.port.size * sizeof(double)
@@ -80,8 +92,42 @@ cdef class Feed:
         return now - self.refused_since if self.refusals == REFUSED_SAMPLES else 0
 
     cdef bint has_direction(self) noexcept nogil:
-        return self.fitted and self.state != STALE and self.state != FROZEN and norm(self.seen) > 0
+        return self.fitted and (self.state == RECOVERED or self.state == INCONSISTENT) and norm(self.seen) > 0
 
     cdef double spread(self) noexcept nogil:
         """The variance of a vector's direction, about each axis across it."""
         return (self.white + self.systematic) / dot(self.expected, self.expected) + least_variance()
+
+
+@cython.final
+cdef class View:
+    """When, by their data sheets, the optical sensors may be blind. Vectors but the rate are in inertial axes."""
+
+    def __init__(self, stars, sun):
+        self.max_rate = INFINITY
+        if stars:
+            self.boresight, self.max_rate = unit(as_vec3(stars.boresight)), stars.max_rate_rad_s or INFINITY
+            self.sun_exclusion, self.earth_exclusion = stars.sun_exclusion_rad or 0, stars.earth_exclusion_rad or 0
+        if sun:
+            self.half_angle = sun.half_angle_rad
+            for head in sun.boresights:
+                self.heads.push_back(unit(as_vec3(head)))
+
+    cdef bint hides_stars(self, Quat attitude, Vec3 sun, Vec3 position) noexcept nogil:
+        cdef Vec3 looking = rotate(attitude, self.boresight)
+        if self.sun_exclusion > 0 and dot(looking, sun) > cos(min(self.sun_exclusion + ANGLE_DOUBT, M_PI)):
+            return True
+        return self.earth_exclusion > 0 and near_earth(position, looking, self.earth_exclusion + ANGLE_DOUBT)
+
+    cdef bint hides_sun(self, Quat attitude, Vec3 sun) noexcept nogil:
+        cdef size_t head
+        for head in range(self.heads.size()):
+            if dot(rotate(attitude, self.heads[head]), sun) >= cos(max(self.half_angle - ANGLE_DOUBT, 0.0)):
+                return False
+        return not self.heads.empty()
+
+    cdef bint blurs_stars(self, Vec3 rate) noexcept nogil:
+        return norm(rate) > (1 - RATE_DOUBT) * self.max_rate
+
+    cdef bint in_shadow(self, Vec3 sun, Vec3 position) noexcept nogil:
+        return near_earth(position, sun, ANGLE_DOUBT)

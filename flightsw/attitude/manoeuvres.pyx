@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 from libcpp.vector cimport vector
 
-from flightsw.core.algebra cimport Mat3, Vec3, angle, as_mat3, as_vec3, cross, dot, norm, unit
+from flightsw.core.algebra cimport Mat3, Vec3, angle, as_mat3, as_vec3, cross, dot, largest, norm, unit
 from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude import signals
@@ -19,18 +19,17 @@ from flightsw.wheels.params import Axes, KnownAxes, KnownSpinInertia, unit_axes
 from flightsw.wheels.signals import WHEEL_SPEED
 
 FIELD = signals.TRUE_FIELD.at("estimate")
-KnownMaxDipole = Annotated[Positive, about("The most that a coil gives.", source="plant.magnetorquers.max_dipole_a_m2")]
+MAX_DIPOLE = about("The most that a coil gives.", source="plant.magnetorquers.max_dipole_a_m2")
 
 
-cdef Vec3 within(Vec3 v, double limit) noexcept nogil:
+cdef Vec3 boxed(Vec3 v, double limit) noexcept nogil:
     """Scaled until no component is beyond the limit, which keeps its direction."""
-    cdef double largest = max(fabs(v.x), fabs(v.y), fabs(v.z))
-    return v if largest <= limit else limit / largest * v
+    return v if largest(v) <= limit else limit / largest(v) * v
 
 
 class BDotParams(Params):
     gain_n_m_s: Annotated[Positive, about("k: torque per unit of rate across the field.")]
-    max_dipole_a_m2: KnownMaxDipole
+    max_dipole_a_m2: Annotated[Positive, MAX_DIPOLE]
     smoothing_s: Annotated[NonNegative, about("The time constant of the filter on the field's change.")] = 0.5
 
 
@@ -69,7 +68,7 @@ cdef class BDot(Block):
         if norm(self.last) > 0:
             self.change = (self.smoothing * self.change + field - self.last) / (self.smoothing + elapsed)
         self.last, self.read_at = field, self.now()
-        self.dipole.set(within(-self.gain / dot(field, field) * self.change, self.max_dipole))
+        self.dipole.set(boxed(-self.gain / dot(field, field) * self.change, self.max_dipole))
 
 
 class SlewParams(Params):
@@ -112,16 +111,14 @@ cdef class LimitedSlew(Block):
         if norm(axis) > 0:
             wanted = -min(self.max_rate, sqrt(2 * self.braking * turn), self.frequency * turn / 2) * unit(axis)
         cdef Vec3 feedback = 2 * self.frequency * (self.inertia * (wanted - self.rate_error.vec3()))
-        self.torque.set(within(feedback + cross(rate, self.inertia * rate + stored) - external, self.max_torque))
+        self.torque.set(boxed(feedback + cross(rate, self.inertia * rate + stored) - external, self.max_torque))
 
 
 class WheelSlewParams(SlewParams):
     axes: KnownAxes
     spin_inertia_kg_m2: KnownSpinInertia
     dumping_per_s: Annotated[NonNegative, about("The share of the wheels' momentum dumped in a second.")] = 0.0
-    max_dipole_a_m2: Annotated[
-        Positive | None, about("The most that a coil gives.", source="plant.magnetorquers.max_dipole_a_m2")
-    ] = None
+    max_dipole_a_m2: Annotated[Positive | None, MAX_DIPOLE] = None
 
     def check(self):
         if self.dumping_per_s and self.max_dipole_a_m2 is None:
@@ -172,7 +169,7 @@ cdef class WheelSlew(LimitedSlew):
         if self.has_coils:
             field = self.field.vec3()
             if self.field.valid() and norm(field) > 0:
-                dipole = within(self.dumping / dot(field, field) * cross(stored, field), self.max_dipole)
+                dipole = boxed(self.dumping / dot(field, field) * cross(stored, field), self.max_dipole)
             self.dipole.set(dipole)
         self.steer(stored, cross(dipole, field))
 

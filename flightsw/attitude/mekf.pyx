@@ -2,31 +2,30 @@
 
 import math
 
-from libc.math cimport M_PI, cos, fabs, sin, sqrt
+from libc.math cimport M_PI, fabs, sqrt
 
-from flightsw.attitude.estimation cimport (
-    Transition, across, deviations, diagonal, scaled, times_transposed, transition, triad,
-)
-from flightsw.attitude.feed cimport INCONSISTENT, Feed, least_variance
+from flightsw.attitude.estimation cimport Transition, deviations, diagonal, scaled, times_transposed, transition, triad
+from flightsw.attitude.feed cimport INCONSISTENT, Feed, View, least_variance
 from flightsw.core.algebra cimport (
-    Mat3, Quat, Vec3, angle, as_quat, as_vec3, conjugate, cross, dot, inverse, norm, outer, rotate, shortest,
-    transpose, unit, unrotate,
+    Mat3, Quat, Vec3, across, angle, as_quat, as_vec3, conjugate, cross, dot, from_rotation_vector, inverse, norm,
+    outer, rotate, shortest, transpose, unit, unrotate,
 )
 from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude.feed import SENSOR_NAMES
 from flightsw.attitude.mekf_params import MekfParams
 from flightsw.attitude.params import IDENTITY
-from flightsw.attitude.signals import ATTITUDE, FIELD_REFERENCE, RATE, SUN_REFERENCE, TRUE_FIELD, TRUE_SUN
+from flightsw.attitude.signals import ATTITUDE, FIELD_REFERENCE, GYRO_BIAS, RATE, SUN_REFERENCE, TRUE_FIELD, TRUE_SUN
 from flightsw.core.declare import XYZ, Event, Signal
 from flightsw.core.params import each
+from flightsw.translation.signals import POSITION
 
 cdef double LEAST_SINE = 0.1  # two vectors that are nearer to parallel give no attitude
 cdef double UNKNOWN_RATE = 0.1  # rad/s
 cdef double BRIDGED_S = 0.5  # a gap in the gyro that its last reading can fill
 
 cdef enum:  # in the order of `events`, after those of a feed
-    STARTED = 4
+    STARTED = 5
     RESTARTED
 
 
@@ -57,8 +56,9 @@ cdef class Mekf(Block):
     """
 
     cdef public Port measured_rate, measured_attitude, measured_sun, measured_field, sun_reference, field_reference
-    cdef public Port attitude, rate, gyro_bias, known, attitude_sigma, bias_sigma, dropped
+    cdef public Port position, attitude, rate, gyro_bias, known, attitude_sigma, bias_sigma, dropped
     cdef Feed gyro, stars, sun, field
+    cdef View view
     cdef Quat q
     cdef Vec3 bias, reading, kept_bias, turn_fix, bias_fix, boresight
     cdef Mat3 attitude_cov, shared_cov, bias_cov, kept_cov
@@ -76,11 +76,12 @@ cdef class Mekf(Block):
         "measured_field": TRUE_FIELD.at("sensor"),
         "sun_reference": SUN_REFERENCE,
         "field_reference": FIELD_REFERENCE,
+        "position": POSITION,
     }
     outputs = {
         "attitude": ATTITUDE,
         "rate": RATE,
-        "gyro_bias": Signal("estimate.gyro_bias", "rad/s", XYZ, "What the gyro would read at rest."),
+        "gyro_bias": GYRO_BIAS,
         "known": Signal("estimate.attitude_known", meaning="Whether the filter has started.", states=("no", "yes")),
         "attitude_sigma": Signal("estimate.attitude_sigma", "rad", XYZ, "The attitude's standard deviation."),
         "bias_sigma": Signal("estimate.gyro_bias_sigma", "rad/s", XYZ, "The bias's standard deviation."),
@@ -88,6 +89,7 @@ cdef class Mekf(Block):
     }
     events = (
         Event("sensor-recovered", "info", "The {value} is in use again"),
+        Event("sensor-blind", "info", "The {value} cannot see, as expected: going on without it"),
         Event("sensor-stale", "warning", "The {value} gives no valid samples: going on without it"),
         Event("sensor-frozen", "warning", "The {value} no longer changes: going on without it"),
         Event("sensor-inconsistent", "warning", "The {value} disagrees with the estimate: its samples are dropped"),
@@ -96,11 +98,17 @@ cdef class Mekf(Block):
     )
 
     def uses(self, port):
-        params = self.params
-        sheets = {"measured_rate": params.gyro, "measured_attitude": params.star_tracker}
-        sheets |= dict.fromkeys(("measured_sun", "sun_reference"), params.sun_sensor)
-        sheets |= dict.fromkeys(("measured_field", "field_reference"), params.magnetometer)
-        return sheets.get(port, True) is not None
+        params, stars = self.params, self.params.star_tracker
+        needs = {
+            "measured_rate": params.gyro,
+            "measured_attitude": stars,
+            "measured_sun": params.sun_sensor,
+            "measured_field": params.magnetometer,
+            "sun_reference": params.sun_sensor or (stars and stars.sun_exclusion_rad),
+            "field_reference": params.magnetometer,
+            "position": params.sun_sensor or (stars and stars.earth_exclusion_rad),
+        }
+        return needs.get(port, True) is not None
 
     def describe(self, index, value):
         event = self.events[index]
@@ -140,6 +148,7 @@ cdef class Mekf(Block):
         self.stars = Feed(1, self.measured_attitude, params.star_tracker, rate_hz)
         self.sun = Feed(2, self.measured_sun, params.sun_sensor, rate_hz)
         self.field = Feed(3, self.measured_field, params.magnetometer, rate_hz)
+        self.view = View(params.star_tracker, params.sun_sensor)
         self.tune(params)
         self.q, self.started = as_quat(params.attitude or IDENTITY), params.attitude is not None
         self.bias = self.reading = self.kept_bias = self.turn_fix = self.bias_fix = Vec3()
@@ -156,7 +165,8 @@ cdef class Mekf(Block):
         if self.stepped:
             self.propagate(before, self.reading - self.bias)
         self.stepped = True
-        self.stars.poll(self, self.stale)
+        if not self.stars.poll(self):
+            self.stars.miss(self, self.stale, self.stars_are_hidden())
         if self.stars.fresh:
             self.use_stars()
         self.use_vector(self.sun, self.sun_reference)
@@ -173,6 +183,17 @@ cdef class Mekf(Block):
         self.attitude_sigma.set(deviations(self.attitude_cov))
         self.bias_sigma.set(deviations(self.kept_cov if self.coasting else self.bias_cov))
 
+    cdef bint stars_are_hidden(self) noexcept nogil:
+        cdef Vec3 sun = Vec3() if self.sun_reference is None else self.sun_reference.vec3()
+        cdef Vec3 position = Vec3() if self.position is None else self.position.vec3()
+        if self.view.blurs_stars(self.reading - self.bias):
+            return True
+        return self.started and self.view.hides_stars(self.q, sun, position)
+
+    cdef bint sun_is_hidden(self) noexcept nogil:
+        cdef Vec3 sun = self.sun_reference.vec3()
+        return self.view.in_shadow(sun, self.position.vec3()) or (self.started and self.view.hides_sun(self.q, sun))
+
     cdef bint admit(self, Feed feed, bint plausible) noexcept nogil:
         if not plausible:
             self.dropped.data[feed.number] = self.dropped.data[feed.number] + 1
@@ -180,7 +201,8 @@ cdef class Mekf(Block):
 
     cdef void read_gyro(self) noexcept nogil:
         cdef double silence = self.now() - self.gyro.accepted_at, reach
-        self.gyro.poll(self, self.stale)
+        if not self.gyro.poll(self):
+            self.gyro.miss(self, self.stale, False)
         if self.gyro.fresh:
             reach = self.max_acceleration * silence + 2 * self.gate * sqrt(self.gyro.white)
             reach = norm(self.measured_rate.vec3() - self.reading) / reach if self.has_reading else 0
@@ -199,9 +221,7 @@ cdef class Mekf(Block):
         cdef double t = self.dt, walk = self.rate_walk if self.coasting else self.walk
         cdef Vec3 rate = 0.5 * (before + after)
         cdef Vec3 turn = t * rate + t * t / 12 * cross(before, after)
-        cdef double size = norm(turn)
-        if size > 0:
-            self.q = unit(self.q * Quat(cos(size / 2), sin(size / 2) / size * turn))
+        self.q = unit(self.q * from_rotation_vector(turn))
         cdef double white = self.white + self.scale_variance * dot(rate, rate) * self.correlation
         if not self.coasting:
             white += self.rate_walk * self.overdue * self.overdue
@@ -263,7 +283,8 @@ cdef class Mekf(Block):
         return norm(rotate(fix, unit(feed.seen)) - unit(feed.expected)) > self.gate * sqrt(variance)
 
     cdef void use_vector(self, Feed feed, Port reference) noexcept nogil:
-        feed.poll(self, self.stale)
+        if not feed.poll(self):
+            feed.miss(self, self.stale, feed is self.sun and self.sun_is_hidden())
         if not feed.fresh:
             return
         cdef Vec3 seen = feed.port.vec3()

@@ -4,11 +4,15 @@ import math
 from typing import Annotated
 
 from flightsw.attitude.params import Quaternion, has_direction
-from flightsw.attitude.sensor_params import GyroParams, MagnetometerParams, StarTrackerParams, SunSensorParams
+from flightsw.attitude.sensor_params import (
+    GyroParams,
+    MagnetometerParams,
+    SampleRate,
+    StarTrackerParams,
+    SunSensorParams,
+)
 from flightsw.core.params import NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
-
-SampleRate = Annotated[Positive | None, about("How often it gives a sample. Every cycle if left out.")]
 
 
 class KnownGyro(GyroParams):

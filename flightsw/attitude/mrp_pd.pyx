@@ -1,3 +1,5 @@
+"""The plainest attitude law."""
+
 from typing import Annotated
 
 from flightsw.core.algebra cimport Vec3, to_mrp

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import NDArray
 
-from flightsw.core.params import Matrix, Vector, about
+from flightsw.core.params import Matrix, Params, Positive, Vector, about
 from flightsw.errors import BadValue
 
 Quaternion = tuple[float, float, float, float]
@@ -35,6 +35,14 @@ KnownInertia = Annotated[
     Matrix,
     about("The inertia with the wheels locked, as the law knows it.", source="plant.inertia_kg_m2", check=is_inertia),
 ]
+
+
+class GimballedThruster(Params):
+    """It always fires, from a point on body y, and swings 90 degrees each way on two axes."""
+
+    thrust_n: Annotated[float, Meta(ge=1e-12, le=1e6), about("Its thrust.")]
+    arm_m: Annotated[float, Meta(ge=1e-6, le=1e3), about("Its distance from the centre of mass.")]
+    max_rate_rad_s: Annotated[Positive, about("The fastest that each gimbal swings.")] = 0.01
 
 
 def torque_arms(positions: Sequence[Vector], directions: Sequence[Vector]) -> NDArray[np.float64]:

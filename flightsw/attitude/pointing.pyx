@@ -31,7 +31,7 @@ cdef class Hold(Block):
 
     role = "guidance"
     Params = HoldParams
-    outputs = {"target_attitude": signals.TARGET_ATTITUDE, "target_rate": signals.TARGET_RATE}
+    outputs = signals.TARGETS
     target = "attitude"
     commands = (
         Command(
@@ -81,12 +81,7 @@ cdef class TrackingError(Block):
 
     kind = "tracking-error"
     default = True
-    inputs = {
-        "target_attitude": signals.TARGET_ATTITUDE,
-        "target_rate": signals.TARGET_RATE,
-        "attitude": signals.ATTITUDE,
-        "rate": signals.RATE,
-    }
+    inputs = signals.TARGETS | {"attitude": signals.ATTITUDE, "rate": signals.RATE}
     outputs = {"attitude_error": signals.ATTITUDE_ERROR, "rate_error": signals.RATE_ERROR}
 
     cdef void step(self) noexcept nogil:

@@ -5,10 +5,11 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from libc.math cimport atan2, fabs
+from libc.math cimport atan2
 
-from flightsw.core.algebra cimport (Quat, Vec3, about_axis, as_vec3, conjugate, cross, dot, from_axes, norm, shortest,
-                                    unit, unrotate)
+from flightsw.core.algebra cimport (
+    Quat, Vec3, about_axis, across, as_vec3, conjugate, cross, dot, from_axes, norm, shortest, unit, unrotate,
+)
 from flightsw.core.block cimport Block, Port
 from flightsw.orbit.sight cimport line_of_sight, site_zenith
 from flightsw.orbit.sky cimport days_at, dipole_field, sidereal_angle, sun_direction
@@ -20,7 +21,6 @@ from flightsw.core.params import Params, Vector, about
 from flightsw.orbit.epoch import KnownEpoch, days_since_j2000
 from flightsw.translation.signals import POSITION, VELOCITY
 
-TARGETS = {"target_attitude": signals.TARGET_ATTITUDE, "target_rate": signals.TARGET_RATE}
 cdef double DIFFERENCE_S = 0.01
 
 
@@ -50,12 +50,10 @@ cdef class References(Block):
             self.field.set(dipole_field(self.position.vec3(), days))
 
 
-cdef Vec3 across(Vec3 direction, Vec3 other) noexcept nogil:
+cdef Vec3 normal_to(Vec3 direction, Vec3 other) noexcept nogil:
     """The unit normal to both; any normal to `direction` if they are in line."""
     cdef Vec3 normal = cross(direction, other)
-    if norm(normal) <= 1e-9 * norm(other):
-        normal = cross(direction, Vec3(1, 0, 0) if fabs(direction.x) < 0.7 else Vec3(0, 1, 0))
-    return unit(normal)
+    return unit(normal) if norm(normal) > 1e-9 * norm(other) else across(direction)
 
 
 class SunPointingParams(Params):
@@ -72,7 +70,7 @@ cdef class SunPointing(Block):
     role = "guidance"
     Params = SunPointingParams
     inputs = {"attitude": signals.ATTITUDE, "sun": signals.SUN_REFERENCE}
-    outputs = TARGETS
+    outputs = signals.TARGETS
     target = "axis"
 
     def configure(self, params):
@@ -81,7 +79,7 @@ cdef class SunPointing(Block):
     cdef void step(self) noexcept nogil:
         cdef Vec3 sun = unrotate(self.attitude.quat(), self.sun.vec3())
         cdef double turn = atan2(norm(cross(self.axis, sun)), dot(self.axis, sun))
-        self.target_attitude.set_quat(self.attitude.quat() * about_axis(across(self.axis, sun), turn))
+        self.target_attitude.set_quat(self.attitude.quat() * about_axis(normal_to(self.axis, sun), turn))
         self.target_rate.set(Vec3())
 
 
@@ -101,7 +99,9 @@ cdef class GroundTarget(Block):
     role = "guidance"
     Params = GroundTargetParams
     inputs = {"position": POSITION, "velocity": VELOCITY}
-    outputs = TARGETS | {"elevation": Signal("guidance.elevation", "rad", (), "The craft above the site's horizon.")}
+    outputs = signals.TARGETS | {
+        "elevation": Signal("guidance.elevation", "rad", (), "The craft above the site's horizon."),
+    }
 
     def configure(self, params):
         self.epoch_days = days_since_j2000(params.epoch)
@@ -122,5 +122,5 @@ cdef class GroundTarget(Block):
     cdef Quat frame(self, double ahead) noexcept nogil:
         cdef Vec3 position = self.position.vec3(), velocity = self.velocity.vec3()
         cdef Vec3 z = line_of_sight(position + ahead * velocity, self.zenith(ahead))
-        cdef Vec3 x = across(z, cross(position, velocity))
+        cdef Vec3 x = normal_to(z, cross(position, velocity))
         return from_axes(x, cross(z, x), z)

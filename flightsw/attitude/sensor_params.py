@@ -11,6 +11,7 @@ from flightsw.errors import BadValue
 
 Cone = Annotated[float, Meta(gt=0, le=math.pi)]
 SmallAngle = Annotated[float, Meta(ge=0, le=0.5)]
+SampleRate = Annotated[Positive | None, about("How often it gives a sample. Every cycle if left out.")]
 ZERO = (0.0, 0.0, 0.0)
 
 

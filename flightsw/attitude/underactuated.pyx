@@ -6,9 +6,7 @@ a torque in units of I_z times the square of the orbit's rate.
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
-
-from libc.math cimport cos, fabs, fmax, hypot, isfinite, sin
+from libc.math cimport M_PI, cos, fabs, fmax, hypot, isfinite, sin
 
 from flightsw.attitude.euler cimport rate_matrix
 from flightsw.core.algebra cimport Mat3, Vec3, as_mat3, as_vec3, cross, inverse, norm, saturate, transpose
@@ -16,18 +14,13 @@ from flightsw.core.block cimport Block, Port
 from flightsw.formation.frame cimport Leader
 from flightsw.formation.leader cimport Kepler
 
-from flightsw.attitude.params import KnownInertia
+from flightsw.attitude.params import GimballedThruster, KnownInertia
+from flightsw.attitude.signals import AXIS_TORQUE, GIMBAL_RATE, TRUE_ANGLE_RATES, TRUE_ANGLES, TRUE_GIMBAL
 from flightsw.core.declare import Event, Signal
 from flightsw.core.params import NonNegative, Params, Positive, Vector, about
 from flightsw.errors import BadValue
 from flightsw.formation.params import LeaderParams
 
-_AXES, _GIMBAL = ("pitch", "roll", "yaw"), ("elevation", "azimuth")
-TRUE_ANGLES = Signal("truth.angles", "rad", _AXES, "From the orbit frame: about z, the new y, the new x.", plot="time")
-TRUE_ANGLE_RATES = Signal("truth.angle_rates", "rad/s", _AXES, "The rates of the angles from the orbit frame.")
-TRUE_GIMBAL = Signal("truth.gimbal", "rad", _GIMBAL, "The thruster's direction, from body y.", plot="time")
-AXIS_TORQUE = Signal("command.axis_torque", "N m", _AXES, "The torque for each angle.", plot="time")
-GIMBAL_RATE = Signal("command.gimbal_rate", "rad/s", _GIMBAL, "How fast the thruster is to swing.")
 SURFACE = Signal("control.angle_surface", "", ("pitch", "lateral"), "The distance from the sliding surface.")
 SINGULAR = Signal("control.singular", meaning="What guards the law.", states=("nothing", "attitude", "gain", "input"))
 
@@ -99,7 +92,7 @@ cdef class OrbitFrameLaw(Block):
                 guard = INPUT
         if guard != self.guard:
             self.guard = guard
-            self.emit(guard, 57.29577951308232 * self.q.y)
+            self.emit(guard, self.q.y * 180 / M_PI)
         self.singular.put(guard)
 
     cdef Vec3 times_mass(self, Vec3 rates) noexcept nogil:
@@ -214,16 +207,8 @@ cdef class ThreeAxisSliding(TorqueLaw):
         return axes * (gravity - cross(rate, momentum) - self.inertia * swing - quickening)
 
 
-class Thruster(Params):
-    """It always fires, from a point on body y, and swings 90 degrees each way on two axes."""
-
-    force_n: Annotated[float, Meta(ge=1e-12, le=1e6), about("Its thrust.")]
-    arm_m: Annotated[float, Meta(ge=1e-6, le=1e3), about("Its distance from the centre of mass.")]
-    max_rate_rad_s: Annotated[Positive, about("The fastest that each gimbal swings.")] = 0.01
-
-
 class GimbalParams(OrbitFrameParams):
-    thruster: Annotated[Thruster, about("The thruster, as the law knows it.", source="plant.thruster")]
+    thruster: Annotated[GimballedThruster, about("The thruster, as the law knows it.", source="plant.thruster")]
     angle_weights: Annotated[Vector, about("Of pitch in the first surface; of roll and yaw in the second.")]
     momentum_weights: Annotated[Vector, about("Likewise, of M q'.")]
     decay: Annotated[Positive, about("The law slides on S' + this times S.")] = 2.0
@@ -256,7 +241,7 @@ cdef class GimbalSliding(OrbitFrameLaw):
     def configure(self, params):
         OrbitFrameLaw.configure(self, params)
         self.angle_weights, self.momentum_weights = as_vec3(params.angle_weights), as_vec3(params.momentum_weights)
-        self.torque, self.max_rate = params.thruster.force_n * params.thruster.arm_m, params.thruster.max_rate_rad_s
+        self.torque, self.max_rate = params.thruster.thrust_n * params.thruster.arm_m, params.thruster.max_rate_rad_s
         self.decay, self.proportional = params.decay, params.surface_gain
         self.switching, self.layer = params.switching_gain, params.layer
         self.primed = False  # other weights make another surface

@@ -10,6 +10,9 @@ inline double sign(double x) { return (x > 0) - (x < 0); }
 inline double clip(double x, double limit) { return x > limit ? limit : x < -limit ? -limit : x; }
 // The switching function of a sliding law: linear inside the layer, and the sign when the layer has no width.
 inline double saturate(double x, double layer) { return layer > 0 ? clip(x / layer, 1) : sign(x); }
+inline double signed_power(double x, double exponent) { return x != 0 ? copysign(exp(exponent * log(fabs(x))), x) : 0; }
+// To the nearest multiple of a step. A step of zero leaves it as it is.
+inline double quantise(double x, double step) { return step > 0 ? step * rint(x / step) : x; }
 
 struct Vec3 {
     double x = 0, y = 0, z = 0;
@@ -27,6 +30,14 @@ inline double norm(Vec3 a) { return sqrt(dot(a, a)); }
 inline Vec3 unit(Vec3 a) { return a / norm(a); }
 inline Vec3 clip(Vec3 a, double limit) { return {clip(a.x, limit), clip(a.y, limit), clip(a.z, limit)}; }
 inline Vec3 saturate(Vec3 a, double layer) { return {saturate(a.x, layer), saturate(a.y, layer), saturate(a.z, layer)}; }
+inline Vec3 quantise(Vec3 a, double step) { return {quantise(a.x, step), quantise(a.y, step), quantise(a.z, step)}; }
+inline double largest(Vec3 a) { return fmax(fabs(a.x), fmax(fabs(a.y), fabs(a.z))); }
+// Some unit vector at right angles to a unit vector.
+inline Vec3 across(Vec3 a) { return unit(cross(a, fabs(a.x) < 0.6 ? Vec3(1, 0, 0) : Vec3(0, 1, 0))); }
+inline Vec3 rotate_about_z(Vec3 a, double turn) {
+    double c = cos(turn), s = sin(turn);
+    return {c * a.x - s * a.y, s * a.x + c * a.y, a.z};
+}
 
 struct Mat3 {
     Vec3 x, y, z;  // rows
@@ -64,6 +75,10 @@ inline Quat shortest(Quat q) {
 inline Vec3 to_mrp(Quat q) { q = shortest(q); return q.v / (1 + q.w); }
 inline double angle(Quat q) { return 2 * atan(norm(q.v) / fabs(q.w)); }
 inline Quat about_axis(Vec3 axis, double turn) { return {cos(turn / 2), sin(turn / 2) * axis}; }
+inline Quat from_rotation_vector(Vec3 turn) {
+    double size = norm(turn);
+    return size > 0 ? about_axis(turn / size, size) : Quat();
+}
 // The attitude of a frame with these axes. It divides by the largest component, to stay accurate.
 inline Quat from_axes(Vec3 x, Vec3 y, Vec3 z) {
     double trace = x.x + y.y + z.z;

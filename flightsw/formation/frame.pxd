@@ -2,7 +2,7 @@
 
 from libc.math cimport sqrt
 
-from flightsw.core.algebra cimport Vec3, cross, dot
+from flightsw.core.algebra cimport Vec3, cross, dot, norm
 from flightsw.core.block cimport Port
 
 
@@ -42,3 +42,11 @@ cdef inline Vec3 air_velocity(Leader leader, Vec3 p, Vec3 v, Vec3 spin) noexcept
     """A follower's velocity through an atmosphere that turns at `spin`."""
     cdef Vec3 r = Vec3(leader.radius, 0, 0) + p
     return Vec3(leader.radial_rate, 0, 0) + v + cross(Vec3(0, 0, leader.rate) - spin, r)
+
+
+cdef inline Vec3 differential_drag(
+    Leader leader, Vec3 p, Vec3 v, Vec3 spin, double own_drag, double leader_drag
+) noexcept nogil:
+    """The follower's drag less the leader's. Each coefficient is an acceleration over the square of an airspeed."""
+    cdef Vec3 own = air_velocity(leader, p, v, spin), leaders = air_velocity(leader, Vec3(), Vec3(), spin)
+    return leader_drag * norm(leaders) * leaders - own_drag * norm(own) * own

@@ -6,13 +6,13 @@ from libc.math cimport cos, exp, sin
 
 from flightsw.core.algebra cimport Vec3, dot, norm
 from flightsw.core.block cimport Port
-from flightsw.formation.frame cimport Leader, air_velocity, j2_acceleration, linear_acceleration, read_leader
+from flightsw.formation.frame cimport Leader, differential_drag, j2_acceleration, linear_acceleration, read_leader
 from flightsw.formation.potential_field cimport FieldLaw
+from flightsw.orbit.earth cimport earth_radius, earth_rate
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Positive, about
 from flightsw.formation.potential_field import FieldLawParams
-from flightsw.orbit.earth import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from flightsw.translation import signals
 
 cdef enum:  # the unknowns, each as a multiple of its nominal value
@@ -30,13 +30,13 @@ class ImmersionParams(FieldLawParams):
     length_scale_m: Annotated[Positive, about("The size of a manoeuvre. Gamma is divided by its square.")] = 100.0
     initial_estimate: Annotated[Positive, about("Of each unknown, over its nominal value.", fixed=True)] = 1.0
     j2: Annotated[float, about("The nominal oblateness.", source="plant.j2")] = 0.0
-    radius_m: Annotated[Positive, about("The reference radius of j2.", source="plant.radius_m")] = EARTH_RADIUS_M
+    radius_m: Annotated[Positive, about("The reference radius of j2.", source="plant.radius_m")] = earth_radius()
     density_kg_m3: Annotated[NonNegative, about("The air's nominal density.", source="plant.drag.density_kg_m3")] = 0.0
     area_m2: Annotated[NonNegative, about("Area times drag coefficient.", source="plant.drag.area_m2")] = 0.0
     leader_area_m2_kg: Annotated[
         NonNegative, about("The same of the leader, over its mass.", source="plant.drag.leader_area_m2_kg")
     ] = 0.0
-    spin_rate_rad_s: Annotated[float, about("Of the air.", source="plant.drag.spin_rate_rad_s")] = EARTH_RATE_RAD_S
+    spin_rate_rad_s: Annotated[float, about("Of the air.", source="plant.drag.spin_rate_rad_s")] = earth_rate()
 
 
 cdef class ImmersionInvariance(FieldLaw):
@@ -134,6 +134,5 @@ cdef class ImmersionInvariance(FieldLaw):
     cdef Vec3 nominal_drag(self, Leader leader) noexcept nogil:
         if self.own_drag == 0 and self.leader_drag == 0:
             return Vec3()
-        cdef Vec3 spin = self.air_spin * self.pole(leader), leaders = air_velocity(leader, Vec3(), Vec3(), spin)
-        cdef Vec3 own = air_velocity(leader, self.position.vec3(), self.velocity.vec3(), spin)
-        return self.leader_drag * norm(leaders) * leaders - self.own_drag * norm(own) * own
+        cdef Vec3 p = self.position.vec3(), v = self.velocity.vec3()
+        return differential_drag(leader, p, v, self.air_spin * self.pole(leader), self.own_drag, self.leader_drag)

@@ -82,7 +82,7 @@ cdef class RelativeModel(Block):
 
     kind = "relative-model"
     default = True
-    Params = LeaderOrbitParams
+    Params = LeaderOrbitParams  # unread, but it is added unasked only where there is a leader
     inputs = {"leader": LEADER, "position": signals.POSITION, "velocity": signals.VELOCITY}
     outputs = {"free": signals.FREE_ACCELERATION}
 

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import Params, Positive, about
-from flightsw.orbit.earth import EARTH_MU_M3_S2
+from flightsw.orbit.elements import EARTH_MU_M3_S2
 
 LEADER = Signal(
     "estimate.leader",

@@ -53,9 +53,7 @@ cdef class FieldLaw(Block):
         "leader": LEADER,
         "position": signals.POSITION,
         "velocity": signals.VELOCITY,
-        "target_position": signals.TARGET_POSITION,
-        "target_velocity": signals.TARGET_VELOCITY,
-        "target_acceleration": signals.TARGET_ACCELERATION,
+        **signals.TARGETS,
         "neighbour_positions": signals.NEIGHBOUR_POSITIONS,
         "neighbour_age": NEIGHBOUR_AGE,
     }

@@ -28,6 +28,9 @@ cdef enum:
     NODES_A_CYCLE = 64  # of a redesign in flight
     MOST_SETTLING_ORBITS = 50
 
+cdef enum:  # in the order of the tracker's `events`
+    REDESIGNING, REDESIGNED, HORIZON_PASSED
+
 Weight = Annotated[float, Meta(ge=1e-12, le=1e16)]
 
 
@@ -202,13 +205,13 @@ cdef class RiccatiTracker(FieldLaw):
     cdef void redesign(self) noexcept nogil:
         if self.q != self.draft_q or self.r != self.draft_r:
             self.begin_sweep()
-            self.emit(0, 0)
+            self.emit(REDESIGNING, 0)
         for _ in range(NODES_A_CYCLE):
             if self.node < 0:
                 return
             self.sweep()
             if self.node < 0:
-                self.emit(1, 0)
+                self.emit(REDESIGNED, 0)
 
     cdef void step(self) noexcept nogil:
         self.redesign()
@@ -219,7 +222,7 @@ cdef class RiccatiTracker(FieldLaw):
             node += (1 + <int>orbits) * (self.nodes + 1)
         elif self.horizon > 0 and not self.past_horizon:
             self.past_horizon = True
-            self.emit(2, 0)
+            self.emit(HORIZON_PASSED, 0)
         cdef Vec3 position = self.position.vec3(), rate_error = self.velocity.vec3() - self.target_velocity.vec3()
         cdef Vec6 error = scaled(position - self.target_position.vec3(), rate_error, n), feedback
         for axis in range(3):

@@ -21,7 +21,7 @@ from flightsw.core.validate import validate
 from flightsw.errors import BadValue
 from flightsw.formation.params import KnownLeader
 from flightsw.translation import signals
-from flightsw.translation.params import KnownMass
+from flightsw.translation.params import KnownMass, RequiredMaxForce
 from flightsw.translation.target import FixedPointParams
 
 cdef double SETTLING = 0.02  # of the duration: it does not plan again this soon after a plan, or before arriving
@@ -38,7 +38,7 @@ cdef struct Burn:
 class TransferParams(FixedPointParams):
     leader: KnownLeader
     mass_kg: KnownMass
-    max_force_n: Annotated[Positive, about("The most thrust along each axis.", source="plant.thrusters.max_force_n")]
+    max_force_n: RequiredMaxForce
     duration_s: Annotated[Positive, about("From being given a point to being at rest on it.")]
     thrust_share: Annotated[
         float, Meta(gt=0, le=1), about("The share of the thrust that a plan may use. The rest is for tracking it.")

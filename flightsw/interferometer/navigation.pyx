@@ -22,7 +22,10 @@ from flightsw.translation.params import ORIGIN, KnownMass
 
 cdef int PASSES = 20
 cdef double CONVERGED = 0.01  # of a range's deviation
-cdef int MOST_AGENTS = sensing.MOST_AGENTS
+cdef int MOST_SIGHTED = sensing.MOST_SIGHTED
+
+cdef enum:  # in the order of the filter's `events`
+    FIX_LOST, FIX_REGAINED
 
 
 cdef struct Sighting:
@@ -263,7 +266,7 @@ cdef class ClusterFix(Block):
         self.take(self.craft_number, self.own.data, 0)
         for slot in range(self.numbers.size()):
             if self.ages.data[slot] <= self.silence and self.heard.valid():
-                self.take(self.numbers[slot], self.heard.data + 3 * MOST_AGENTS * slot, self.ages.data[slot])
+                self.take(self.numbers[slot], self.heard.data + 3 * MOST_SIGHTED * slot, self.ages.data[slot])
         if not self.cluster.solve():
             return
         for slot in range(self.numbers.size()):
@@ -375,5 +378,5 @@ cdef class TranslationFilter(Block):
         if fixed:
             self.fixed_at = self.now()
         if self.lost != (self.now() - self.fixed_at > self.stale):
-            self.emit(self.lost, self.stale)
+            self.emit(FIX_REGAINED if self.lost else FIX_LOST, self.stale)
             self.lost = not self.lost

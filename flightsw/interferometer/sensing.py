@@ -2,16 +2,16 @@
 
 from typing import Annotated, Literal
 
-from flightsw.attitude.mekf_params import SampleRate
+from flightsw.attitude.sensor_params import SampleRate
 from flightsw.core.declare import XYZ, Signal
 from flightsw.core.params import Params, Positive, about
 
-MOST_AGENTS = 12  # the largest Golay array. A message has a fixed length.
+MOST_SIGHTED = 12  # the largest Golay array. A message has a fixed length.
 
 SIGHTINGS = Signal(
     "sensor.sightings",
     "",
-    tuple(f"{number}_{part}" for number in range(1, MOST_AGENTS + 1) for part in ("range", "elevation", "azimuth")),
+    tuple(f"{number}_{part}" for number in range(1, MOST_SIGHTED + 1) for part in ("range", "elevation", "azimuth")),
     "Metres and radians to each craft, and in its own place to the mother ship. A range of 0 is not seen.",
 )
 FRESH_SIGHTINGS = SIGHTINGS.at("estimate")

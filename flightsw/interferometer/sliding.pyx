@@ -4,9 +4,11 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from libc.math cimport INFINITY, copysign, exp, fabs, pow
+from libc.math cimport INFINITY, exp
 
-from flightsw.core.algebra cimport Mat3, Quat, Vec3, about_axis, as_mat3, cross, inverse, load_vec3, norm, unit
+from flightsw.core.algebra cimport (
+    Mat3, Quat, Vec3, as_mat3, cross, from_rotation_vector, inverse, load_vec3, norm, signed_power, unit,
+)
 from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude import signals as attitude
@@ -18,11 +20,7 @@ from flightsw.translation import signals
 from flightsw.translation.params import KnownMass, KnownMaxForce
 
 
-cdef inline double signed_power(double value, double exponent) noexcept nogil:
-    return copysign(pow(fabs(value), exponent), value)
-
-
-cdef inline Vec3 within(Vec3 vector, double limit) noexcept nogil:
+cdef inline Vec3 no_longer_than(Vec3 vector, double limit) noexcept nogil:
     return vector if norm(vector) <= limit else limit * unit(vector)
 
 
@@ -62,9 +60,7 @@ cdef class DiscreteSliding(Block):
     inputs = {
         "position": signals.POSITION,
         "velocity": signals.VELOCITY,
-        "target_position": signals.TARGET_POSITION,
-        "target_velocity": signals.TARGET_VELOCITY,
-        "target_acceleration": signals.TARGET_ACCELERATION,
+        **signals.TARGETS,
         "positions": signals.NEIGHBOUR_POSITIONS,
         "velocities": signals.NEIGHBOUR_VELOCITIES,
         "ages": NEIGHBOUR_AGE,
@@ -123,14 +119,14 @@ cdef class DiscreteSliding(Block):
         cdef Vec3 lag = self.target_velocity.vec3() - velocity
         cdef Vec3 surface = self.target_position.vec3() - position + now + lag
         cdef Vec3 drift = self.dt * (lag + self.target_acceleration.vec3()) + later - now
-        self.force.set(within(self.mass * self.reaching(surface, drift), self.max_force))
+        self.force.set(no_longer_than(self.mass * self.reaching(surface, drift), self.max_force))
         self.repulsion.set(now)
         self.surfaces.data[0] = norm(surface)
 
     cdef void turn(self) noexcept nogil:
         cdef Quat error = self.attitude_error.quat()
         cdef Vec3 rate = self.rate.vec3(), excess = self.rate_error.vec3(), surface = -excess - error.v
-        cdef Quat later = error * about_axis(unit(excess), norm(excess) * self.dt) if norm(excess) > 0 else error
+        cdef Quat later = error * from_rotation_vector(self.dt * excess)
         cdef Vec3 drift = self.dt * (self.compliance * cross(rate, self.inertia * rate)) + error.v - later.v
-        self.torque.set(within(self.inertia * self.reaching(surface, drift), self.max_torque))
+        self.torque.set(no_longer_than(self.inertia * self.reaching(surface, drift), self.max_torque))
         self.surfaces.data[1] = norm(surface)

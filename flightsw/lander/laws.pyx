@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from libc.math cimport M_PI, pow
+from libc.math cimport pow
 
 from flightsw.core.block cimport Block, Port
 
@@ -11,7 +11,8 @@ from msgspec import Meta
 from flightsw.core.declare import Argument, Command, Signal
 from flightsw.core.params import NonNegative, Params, Positive, about
 from flightsw.lander import signals
-from flightsw.lander.params import KnownArm, KnownInertia, KnownMass, KnownThrust
+from flightsw.lander.params import KnownArm, KnownInertia, KnownThrust
+from flightsw.translation.params import KnownMass
 
 Even = Annotated[int, Meta(ge=2, le=8, multiple_of=2)]
 
@@ -36,13 +37,13 @@ cdef class LandingSite(Block):
     Params = LandingSiteParams
     outputs = {"target_x": signals.TARGET_X, "target_pitch": signals.TARGET_PITCH}
     target = "x_m"
-    commands = (Command("tilt", "Hold this pitch.", (Argument("degrees", minimum=-90, maximum=90),)),)
+    commands = (Command("tilt", "Hold this pitch.", (Argument("pitch_deg", minimum=-90, maximum=90),)),)
 
     def configure(self, params):
         self.x, self.pitch = params.x_m, params.pitch_rad
 
-    def tilt(self, degrees):
-        return {"pitch_rad": degrees * M_PI / 180}
+    def tilt(self, pitch_deg):
+        return {"pitch_deg": pitch_deg}
 
     cdef void step(self) noexcept nogil:
         self.target_x.put(self.x)
@@ -212,7 +213,7 @@ cdef class HoldDown(Block):
     cdef public Port moment, force
     cdef double press
 
-    kind = "hold-down"
+    kind = "lander-hold-down"
     role = "control"
     Params = HoldDownParams
     outputs = LanderLaw.outputs
@@ -233,7 +234,7 @@ cdef class AdaptiveHoldDown(Block):
     cdef double mass, height
     cdef bint started
 
-    kind = "adaptive-hold-down"
+    kind = "lander-adaptive-hold-down"
     role = "control"
     Params = AdaptationParams
     inputs = {"position": signals.POSITION, "velocity": signals.VELOCITY}

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from flightsw.core.params import Positive, about
 
-KnownMass = Annotated[Positive, about("The lander's mass.", source="plant.mass_kg")]
 KnownInertia = Annotated[Positive, about("Its inertia in pitch.", source="plant.inertia_kg_m2")]
 KnownThrust = Annotated[Positive, about("The force of one thruster.", source="plant.thrust_n")]
 KnownArm = Annotated[Positive, about("From the centre to thrusters 1 to 4.", source="plant.arm_m")]

@@ -1,5 +1,6 @@
 """From a moment and a force to pulses of the lander's six thrusters."""
 
+import math
 from typing import Annotated
 
 from libc.math cimport fabs, rint
@@ -51,7 +52,7 @@ class ThrustersParams(Params):
     min_force_n: Annotated[NonNegative, about("Likewise.")] = 0.1
     detect_faults: Annotated[bool, about("Whether to work around a thruster that does not do as told.")] = True
     suppress_bounce: Annotated[bool, about("Whether to push down when it rises, level, after touchdown.")] = True
-    level_rad: Annotated[NonNegative, about("The pitch within which it counts as level.")] = 0.008726646259971648
+    level_rad: Annotated[NonNegative, about("The pitch within which it counts as level.")] = math.radians(0.5)
     rising_m_s: Annotated[NonNegative, about("The speed above which it counts as rising.")] = 0.001
 
 

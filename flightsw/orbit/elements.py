@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from flightsw.core.params import Params, Positive, about
 from flightsw.errors import BadValue
-from flightsw.orbit.earth import EARTH_MU_M3_S2
 
+EARTH_MU_M3_S2 = 3.986004418e14
 _NONE = 1e-11  # an eccentricity, or the sine of an inclination, below which there is no periapsis or node
 
 Array = NDArray[np.float64]

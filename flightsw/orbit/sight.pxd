@@ -1,22 +1,21 @@
 # What a craft sees of the Sun, and of a site on a spherical Earth that turns about z.
 
-from libc.math cimport cos, sin
+from libc.math cimport M_PI, asin, cos, sin
 
-from flightsw.core.algebra cimport Vec3, dot, unit
-
-
-cdef inline double earth_radius() noexcept nogil:
-    return 6378137.0
-
-
-cdef inline double earth_rate() noexcept nogil:
-    return 7.2921159e-5
+from flightsw.core.algebra cimport Vec3, dot, norm, unit
+from flightsw.orbit.earth cimport earth_radius
 
 
 cdef inline bint is_sunlit(Vec3 position, Vec3 sun) noexcept nogil:
     """Outside a cylindrical shadow. `sun` is a unit vector."""
     cdef double sunward = dot(position, sun)
     return sunward >= 0 or dot(position, position) - sunward * sunward > earth_radius() * earth_radius()
+
+
+cdef inline bint near_earth(Vec3 position, Vec3 direction, double margin) noexcept nogil:
+    """Whether a unit vector from the craft meets the Earth, or passes within an angle of its limb."""
+    cdef double distance = norm(position), cone = min(asin(min(earth_radius() / distance, 1)) + margin, M_PI)
+    return -dot(direction, position) > distance * cos(cone)
 
 
 cdef inline Vec3 site_zenith(double latitude, double right_ascension) noexcept nogil:

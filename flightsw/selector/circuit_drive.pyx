@@ -48,9 +48,9 @@ cdef class CircuitSelector(Block):
         "fault": FAULT,
     }
     events = (
-        Event("circuit-lines-clash", "error", "{value:.0f} of the circuit's action lines are on at once. Charging."),
-        Event("circuit-silent", "error", "The circuit gives no valid reading. Charging."),
-        Event("circuit-recovered", "info", "The circuit chooses again."),
+        Event("circuit-lines-clash", "error", "{value:.0f} of the circuit's action lines are on at once: charging"),
+        Event("circuit-silent", "error", "The circuit gives no valid reading: charging"),
+        Event("circuit-recovered", "info", "The circuit chooses again"),
     )
 
     def configure(self, params):

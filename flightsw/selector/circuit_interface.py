@@ -31,7 +31,3 @@ def dac_for_input(input_v: float) -> float:
 
 def adc_for_state(state_v: float) -> float:
     return STATE_OFFSET_V + STATE_GAIN * state_v
-
-
-def state_from_adc(adc_v: float) -> float:
-    return (adc_v - STATE_OFFSET_V) / STATE_GAIN

@@ -45,7 +45,7 @@ class DynamicalParams(Params):
 
 
 class LotkaVolterraParams(DynamicalParams):
-    growth: Annotated[tuple[Positive, Positive, Positive], about("Sigma: of charge, record, transmit.")] = (
+    growth_per_s: Annotated[tuple[Positive, Positive, Positive], about("Sigma: of charge, record, transmit.")] = (
         0.1,
         0.35,
         0.55,
@@ -57,7 +57,7 @@ class LotkaVolterraParams(DynamicalParams):
         (0.0, 1.0, 0.01),
         (0.0, 0.005, 1.0),
     )
-    noise: Annotated[NonNegative, about("Eta is uniform within plus or minus this.")] = 0.0
+    noise_per_s: Annotated[NonNegative, about("Eta is uniform within plus or minus this.")] = 0.0
     threshold: Annotated[NonNegative, about("The mode over its growth that an action needs.")] = 0.05
 
 

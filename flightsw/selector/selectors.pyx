@@ -120,6 +120,8 @@ cdef class Override(Block):
 
 
 cdef class Selector(Block):
+    """The base of blocks that turn demands into an action, in `steps` Euler steps of `h` a cycle."""
+
     cdef public Port demand, action
     cdef int steps
     cdef double h
@@ -167,12 +169,12 @@ cdef class LotkaVolterra(Selector):
     kind = "lotka-volterra"
     Params = tables.LotkaVolterraParams
     inputs = {**Selector.inputs, "availability": signals.AVAILABILITY}
-    outputs = {**Selector.outputs, "modes": Signal("control.modes", "", signals.NEEDS, "Each action's population.")}
+    outputs = {**Selector.outputs, "modes": Signal("control.populations", "", signals.NEEDS, "Each action's mode.")}
 
     def configure(self, params):
         Selector.configure(self, params)
-        self.growth, self.competition = as_vec3(params.growth), as_mat3(params.competition)
-        self.spread, self.threshold = params.noise, params.threshold
+        self.growth, self.competition = as_vec3(params.growth_per_s), as_mat3(params.competition)
+        self.spread, self.threshold = params.noise_per_s, params.threshold
 
     def reset(self):
         self.modes.values[:] = 0.01
@@ -180,7 +182,7 @@ cdef class LotkaVolterra(Selector):
 
     def jacobian(self, modes, demand):
         """Of the modes' rates, without noise."""
-        growth, competition = np.array(self.params.growth), np.array(self.params.competition)
+        growth, competition = np.array(self.params.growth_per_s), np.array(self.params.competition)
         return np.diag(growth * demand - competition @ modes) - np.array(modes)[:, None] * competition
 
     cdef void step(self) noexcept nogil:

@@ -22,6 +22,8 @@ cdef enum:  # what is known of a drive
     JAMMED
     REVERSED
 
+HEALTH = ("working", "jammed", "reversed")
+
 cdef double QUIET_TIME = 600.0  # s; a law may cross its singularity many times a second
 cdef double JAMMED_BELOW = 0.25  # the share of the commanded travel
 
@@ -115,7 +117,7 @@ cdef class Reconfiguring(TetherLaw):
     inputs = motion("pitch", "pitch_rate", "pitch_acceleration", "reach_rate", "offset")
     outputs = {
         **TetherLaw.outputs,
-        "health": Signal("control.drive_health", "", TETHERS, "0 working, 1 jammed, 2 reversed.", plot="time"),
+        "health": Signal("control.drive_health", "", TETHERS, "What is known of each drive.", "time", states=HEALTH),
     }
     events = (
         *TetherLaw.events,

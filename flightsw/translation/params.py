@@ -7,6 +7,6 @@ from flightsw.core.params import Positive, about
 ORIGIN = (0.0, 0.0, 0.0)
 
 KnownMass = Annotated[Positive, about("The craft's mass.", source="plant.mass_kg")]
-KnownMaxForce = Annotated[
-    Positive | None, about("The most thrust along each axis.", source="plant.thrusters.max_force_n")
-]
+_MAX_FORCE = about("The most thrust along each axis.", source="plant.thrusters.max_force_n")
+KnownMaxForce = Annotated[Positive | None, _MAX_FORCE]
+RequiredMaxForce = Annotated[Positive, _MAX_FORCE]

@@ -13,7 +13,7 @@ from msgspec import Meta
 from flightsw.core.declare import NEIGHBOUR_AGE, NEVER_HEARD_S, XYZ, Event, Signal
 from flightsw.core.params import NonNegative, Params, Positive, about
 from flightsw.translation import signals
-from flightsw.translation.params import KnownMass
+from flightsw.translation.params import KnownMass, RequiredMaxForce
 
 cdef double ROUNDING = 1e-9  # of the thrust limit
 cdef double NEVER_HEARD = NEVER_HEARD_S
@@ -110,7 +110,7 @@ cdef inline double room(Vec3 normal, Vec3 apart, Vec3 relative, double braking) 
 class SafetyParams(Params):
     keep_out_m: Annotated[Positive, about("The least distance between the centres of two craft.")]
     mass_kg: KnownMass
-    max_force_n: Annotated[Positive, about("The most thrust along each axis.", source="plant.thrusters.max_force_n")]
+    max_force_n: RequiredMaxForce
     planar: Annotated[bool, about("Whether it moves in x and y alone, as on a table.")] = False
     cooperative: Annotated[bool, about("Whether the neighbours run this filter too, and do half the braking.")] = True
     braking_share: Annotated[

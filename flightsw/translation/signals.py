@@ -12,6 +12,14 @@ NEIGHBOUR_VELOCITIES = VELOCITY.of_neighbours()
 TARGET_POSITION = Signal("guidance.position", "m", XYZ, "Where it should be.")
 TARGET_VELOCITY = Signal("guidance.velocity", "m/s", XYZ, "The target's velocity.")
 TARGET_ACCELERATION = Signal("guidance.acceleration", "m/s2", XYZ, "The target's acceleration.")
+TARGETS = {  # the ports of any guidance
+    "target_position": TARGET_POSITION,
+    "target_velocity": TARGET_VELOCITY,
+    "target_acceleration": TARGET_ACCELERATION,
+}
+TRUE_POSITION_ERROR = Signal(
+    "truth.position_error", "m", XYZ, "The position less the target.", "time", ("final", "peak")
+)
 
 FREE_ACCELERATION = Signal("estimate.free_acceleration", "m/s2", XYZ, "How it would accelerate without thrust.")
 DEMANDED_FORCE = Signal("control.force", "N", XYZ, "The force that the law wants.")

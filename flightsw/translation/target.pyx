@@ -23,11 +23,7 @@ cdef class FixedPoint(Block):
     kind = "fixed-point"
     role = "guidance"
     Params = FixedPointParams
-    outputs = {
-        "target_position": signals.TARGET_POSITION,
-        "target_velocity": signals.TARGET_VELOCITY,
-        "target_acceleration": signals.TARGET_ACCELERATION,
-    }
+    outputs = signals.TARGETS
     target = "position_m"
     commands = (
         Command("goto", "Aim for this point, in metres.", (Argument("x"), Argument("y"), Argument("z", optional=True))),
@@ -64,7 +60,7 @@ cdef class PositionPd(Block):
         "position": signals.POSITION,
         "velocity": signals.VELOCITY,
         "free": signals.FREE_ACCELERATION,
-        **FixedPoint.outputs,
+        **signals.TARGETS,
     }
     outputs = {"force": signals.DEMANDED_FORCE}
 
@@ -123,6 +119,4 @@ cdef class TruePositionError(PositionError):
 
     kind = "true-position-error"
     inputs = {"position": signals.TRUE_POSITION, "target_position": signals.TARGET_POSITION}
-    outputs = {
-        "error": Signal("truth.position_error", "m", XYZ, "The position less the target.", "time", ("final", "peak")),
-    }
+    outputs = {"error": signals.TRUE_POSITION_ERROR}

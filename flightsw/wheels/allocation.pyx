@@ -4,13 +4,13 @@ from typing import Annotated
 
 import numpy as np
 
-from flightsw.core.algebra cimport Vec3, as_vec3, clip, dot
+from flightsw.core.algebra cimport Mat3, Vec3, as_vec3, clip, dot, inverse, outer
 from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude.signals import TORQUE
 from flightsw.core.params import Params, about, each
 from flightsw.wheels.params import EachNonNegative, KnownAxes, KnownMaxTorque, unit_axes
-from flightsw.wheels.signals import WHEEL_TORQUE
+from flightsw.wheels.signals import WHEEL_GAIN, WHEEL_OFFSET, WHEEL_PROBE, WHEEL_TORQUE
 
 
 class WheelParams(Params):
@@ -65,3 +65,31 @@ cdef class PseudoInverse(WheelBlock):
 
     cdef void step(self) noexcept nogil:
         self.share(self.torque.vec3())
+
+
+cdef class Reallocation(WheelBlock):
+    """Least squares over the wheels in use, which also cancel what the others do. A weak wheel is spared."""
+
+    cdef public Port torque, gain, offset, probe
+
+    kind = "reallocating"
+    role = "allocator"
+    Params = WheelParams
+    inputs = {"torque": TORQUE, "gain": WHEEL_GAIN, "offset": WHEEL_OFFSET, "probe": WHEEL_PROBE}
+
+    cdef void step(self) noexcept nogil:
+        # The small diagonal keeps the inverse finite when an axis is lost; the demand about that axis is dropped.
+        cdef Mat3 span = Mat3(Vec3(1e-6, 0, 0), Vec3(0, 1e-6, 0), Vec3(0, 0, 1e-6))
+        cdef Vec3 wanted = -self.torque.vec3()
+        cdef double gain, command
+        cdef int i
+        for i in range(self.gain.size):
+            gain = self.gain.data[i]
+            span = span + outer(gain * gain * self.axes[i], self.axes[i])
+            if gain == 0:
+                wanted = wanted - self.offset.data[i] * self.axes[i]
+        cdef Vec3 dual = inverse(span) * wanted
+        for i in range(self.gain.size):
+            gain = self.gain.data[i]
+            command = gain * dot(self.axes[i], dual) - self.offset.data[i] / gain if gain else self.probe.data[i]
+            self.wheel_torque.data[i] = clip(command, self.max_torque[i])

@@ -1,21 +1,18 @@
-"""Finding a failed wheel, and flying on with the others."""
+"""Finding a failed wheel, and naming its fault."""
 
 from typing import Annotated
 
-from libc.math cimport INFINITY, atan2, exp, fabs
+from libc.math cimport INFINITY, exp, fabs
 from libcpp.vector cimport vector
 
-from flightsw.core.algebra cimport (Mat3, Vec3, as_vec3, clip, cross, determinant, dot, inverse, norm, outer, unit,
-                                    unrotate)
+from flightsw.core.algebra cimport Mat3, Vec3, as_vec3, cross, determinant, dot, norm, outer, unit
 from flightsw.core.block cimport Block, Port
-from flightsw.wheels.allocation cimport WheelBlock
 
-from flightsw.attitude.signals import ATTITUDE_ERROR, RATE, RATE_ERROR, TORQUE
+from flightsw.attitude.signals import RATE
 from flightsw.core.declare import Argument, Command, Event, Signal
 from flightsw.core.params import Fraction, NonNegative, Params, Positive, about, each
 from flightsw.errors import BadValue
 from flightsw.wheels import signals
-from flightsw.wheels.allocation import WheelParams
 from flightsw.wheels.params import EachPositive, KnownAxes, KnownMaxTorque, KnownSpinInertia, known, unit_axes
 
 # In the order of signals.STATES. Each state's event has the same number.
@@ -261,64 +258,3 @@ cdef class WheelWatch(Block):
             self.emit(AXES_LOST, rank)
         self.axes_left.put(rank)
         self.lost_axis.set(unit(normal) if rank == 2 else Vec3(0, 0, 0))
-
-
-cdef class Reallocation(WheelBlock):
-    """Least squares over the wheels in use, which also cancel what the others do. A weak wheel is spared."""
-
-    cdef public Port torque, gain, offset, probe
-
-    kind = "reallocating"
-    role = "allocator"
-    Params = WheelParams
-    inputs = {"torque": TORQUE, "gain": signals.WHEEL_GAIN, "offset": signals.WHEEL_OFFSET,
-              "probe": signals.WHEEL_PROBE}
-
-    cdef void step(self) noexcept nogil:
-        # The small diagonal keeps the inverse finite when an axis is lost; the demand about that axis is dropped.
-        cdef Mat3 span = Mat3(Vec3(1e-6, 0, 0), Vec3(0, 1e-6, 0), Vec3(0, 0, 1e-6))
-        cdef Vec3 wanted = -self.torque.vec3()
-        cdef double gain, command
-        cdef int i
-        for i in range(self.gain.size):
-            gain = self.gain.data[i]
-            span = span + outer(gain * gain * self.axes[i], self.axes[i])
-            if gain == 0:
-                wanted = wanted - self.offset.data[i] * self.axes[i]
-        cdef Vec3 dual = inverse(span) * wanted
-        for i in range(self.gain.size):
-            gain = self.gain.data[i]
-            command = gain * dot(self.axes[i], dual) - self.offset.data[i] / gain if gain else self.probe.data[i]
-            self.wheel_torque.data[i] = clip(command, self.max_torque[i])
-
-
-class LostAxisParams(Params):
-    stiffness_n_m: Annotated[NonNegative, about("Torque per radian between the lost axis and its place.")]
-    damping_n_m_s: Annotated[NonNegative, about("Torque per unit of rate error.")]
-
-
-cdef class LostAxisPointing(Block):
-    """Two axes of torque can still aim the third: it is held where the target has it, and the roll about it is free.
-
-    With one axis left, or three, it only damps the rates.
-    """
-
-    cdef public Port attitude_error, rate_error, axis, torque, error
-    cdef double stiffness, damping
-
-    kind = "lost-axis-pointing"
-    role = "control"
-    Params = LostAxisParams
-    inputs = {"attitude_error": ATTITUDE_ERROR, "rate_error": RATE_ERROR, "axis": signals.LOST_AXIS}
-    outputs = {"torque": TORQUE, "error": Signal("control.axis_error", "rad", (), "From the lost axis to its place.")}
-
-    def configure(self, params):
-        self.stiffness, self.damping = params.stiffness_n_m, params.damping_n_m_s
-
-    cdef void step(self) noexcept nogil:
-        cdef Vec3 axis = self.axis.vec3()
-        cdef Vec3 place = unrotate(self.attitude_error.quat(), axis)
-        cdef Vec3 turn = cross(axis, place)
-        cdef double error = atan2(norm(turn), dot(axis, place))
-        self.error.put(error)
-        self.torque.set(self.stiffness * error / max(norm(turn), 1e-12) * turn - self.damping * self.rate_error.vec3())

@@ -1,24 +1,24 @@
-"""Attitude laws that command each wheel themselves."""
+"""Attitude laws that know of the wheels."""
 
 from typing import Annotated
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport atan2, sqrt
 from libcpp.vector cimport vector
 
-from flightsw.core.algebra cimport Mat3, Vec3, as_mat3, cross, dot, norm, outer, saturate
+from flightsw.core.algebra cimport Mat3, Vec3, as_mat3, cross, dot, norm, outer, saturate, unrotate
 from flightsw.core.block cimport Block, Port
 from flightsw.wheels.allocation cimport WheelBlock
 
 from flightsw.attitude.params import KnownInertia
-from flightsw.attitude.signals import ATTITUDE_ERROR, RATE, RATE_ERROR
+from flightsw.attitude.signals import ATTITUDE_ERROR, RATE, RATE_ERROR, TORQUE
 from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Params, Positive, about, each
 from flightsw.errors import BadValue
 from flightsw.wheels.allocation import WheelParams
 from flightsw.wheels.params import KnownSpinInertia
-from flightsw.wheels.signals import WHEEL_SPEED, WHEEL_TORQUE
+from flightsw.wheels.signals import LOST_AXIS, WHEEL_SPEED, WHEEL_TORQUE
 
 
 class AdaptiveSlidingParams(WheelParams):
@@ -109,6 +109,38 @@ cdef class QuaternionPd(WheelBlock):
             momentum = momentum + self.spin_inertia[wheel] * self.wheel_speed.data[wheel] * self.axes[wheel]
         cdef Vec3 feedback = 2 * self.damping * self.rate_error.vec3() + self.frequency * self.attitude_error.quat().v
         self.share(cross(self.rate.vec3(), momentum) - self.inertia * (self.frequency * feedback))
+
+
+class LostAxisParams(Params):
+    stiffness_n_m: Annotated[NonNegative, about("Torque per radian between the lost axis and its place.")]
+    damping_n_m_s: Annotated[NonNegative, about("Torque per unit of rate error.")]
+
+
+cdef class LostAxisPointing(Block):
+    """Two axes of torque can still aim the third: it is held where the target has it, and the roll about it is free.
+
+    With one axis left, or three, it only damps the rates.
+    """
+
+    cdef public Port attitude_error, rate_error, axis, torque, error
+    cdef double stiffness, damping
+
+    kind = "lost-axis-pointing"
+    role = "control"
+    Params = LostAxisParams
+    inputs = {"attitude_error": ATTITUDE_ERROR, "rate_error": RATE_ERROR, "axis": LOST_AXIS}
+    outputs = {"torque": TORQUE, "error": Signal("control.axis_error", "rad", (), "From the lost axis to its place.")}
+
+    def configure(self, params):
+        self.stiffness, self.damping = params.stiffness_n_m, params.damping_n_m_s
+
+    cdef void step(self) noexcept nogil:
+        cdef Vec3 axis = self.axis.vec3()
+        cdef Vec3 place = unrotate(self.attitude_error.quat(), axis)
+        cdef Vec3 turn = cross(axis, place)
+        cdef double error = atan2(norm(turn), dot(axis, place))
+        self.error.put(error)
+        self.torque.set(self.stiffness * error / max(norm(turn), 1e-12) * turn - self.damping * self.rate_error.vec3())
 
 
 class WheelScheduleParams(Params):

@@ -4,6 +4,7 @@ from flightsw.core.declare import XYZ, Signal
 
 TRUE_WHEEL_SPEED = Signal("truth.wheel_speed", "rad/s", "wheels", "Wheel speed.", plot="time", summary=("peak",))
 WHEEL_SPEED = TRUE_WHEEL_SPEED.at("estimate")
+TRUE_WHEEL_ANGLE = Signal("truth.wheel_angle", "rad", "wheels", "Wheel angle since the start.")
 
 WHEEL_TORQUE = Signal(
     "command.wheel_torque", "N m", "wheels", "Torque on the wheel; the body gets its opposite.", "time"
@@ -18,7 +19,7 @@ COUNTS_PER_TURN = Signal("raw.counts_per_turn", "", (), "Edges of both channels 
 EDGE_TIME = Signal("raw.edge_time", "s", "wheels", "When the last edge came, by the tachometer's own clock.")
 EDGE_AGE = Signal("raw.edge_age", "s", "wheels", "The time since the last edge.")
 MEASURED_SPEED = TRUE_WHEEL_SPEED.at("device")
-MEASURED_ANGLE = Signal("device.wheel_angle", "rad", "wheels", "Wheel angle since the start.")
+MEASURED_ANGLE = TRUE_WHEEL_ANGLE.at("device")
 WHEEL_ANGLE = MEASURED_ANGLE.at("estimate")
 
 # What `wheel-watch` has found. A wheel is in use in the states before "suspect", and switched off in those after it.

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from libc.math cimport M_PI, fabs, floor, hypot, remainder, rint, sin
+from libc.math cimport M_PI, fabs, floor, hypot, remainder, sin
 from libcpp.vector cimport vector
 
-from flightsw.airbed.jets cimport JetModel, as_jets, thrust_at, turned, wrench
-from flightsw.core.algebra cimport Noise, Vec3, clip, load_vec3, store
+from flightsw.airbed.jets cimport JetModel, as_jets, thrust_at, wrench
+from flightsw.core.algebra cimport Noise, Vec3, clip, load_vec3, quantise, rotate_about_z, store
 from flightsw.core.block cimport Block, Port
 from hil.core.plant cimport Plant
 
@@ -152,7 +152,7 @@ cdef class Airbed(Plant):
         return self.slope + (1 + self.sway * sin(self.sway_rate * time)) * self.hose - self.drag * rates
 
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
-        cdef Vec3 rates = load_vec3(state + RATES), f = turned(self.thrust, state[HEADING])
+        cdef Vec3 rates = load_vec3(state + RATES), f = rotate_about_z(self.thrust, state[HEADING])
         store(rate, rates)
         store(rate + RATES, self.stray(time, rates) + Vec3(f.x / self.mass, f.y / self.mass, f.z / self.inertia))
 
@@ -231,6 +231,4 @@ cdef class Camera(Block):
             store(seen, self.past[self.head])
             for i in range(3):
                 value = seen[i] + self.deviation[i] * self.noise.normal()
-                if self.resolution[i] > 0:
-                    value = self.resolution[i] * rint(value / self.resolution[i])
-                self.measured.data[i] = value
+                self.measured.data[i] = quantise(value, self.resolution[i])

@@ -8,17 +8,17 @@ from libc.math cimport cos, sin, sqrt
 from libcpp.vector cimport vector
 
 from flightsw.asteroid.field cimport Field, field_of, free_acceleration
-from flightsw.core.algebra cimport Vec3, as_vec3, dot, load_vec3
+from flightsw.core.algebra cimport Vec3, as_vec3, dot, load_vec3, norm, rotate_about_z
 from flightsw.core.block cimport Block, Port
 from hil.orbit.gravity cimport Gravity
 from hil.translation.body cimport ThrustedBody
 
 from flightsw.asteroid.params import Asteroid
 from flightsw.asteroid.signals import CONSENSUS_GAIN
-from flightsw.core.declare import XYZ, Signal
+from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Params, Positive, Vector, about
 from flightsw.errors import BadValue
-from flightsw.translation.signals import FORCE
+from flightsw.translation.signals import FORCE, TRUE_POSITION_ERROR
 from hil.orbit.gravity import GravityParams
 from hil.translation.params import BodyParams
 
@@ -99,7 +99,7 @@ cdef class Orbiter(ThrustedBody):
             self.gravity, self.field.c20, self.field.c22 = Gravity(gravity), 0, 0
         if params.sun:
             self.sunward = as_vec3(params.sun.position_m)
-            distance = sqrt(dot(self.sunward, self.sunward))
+            distance = norm(self.sunward)
             self.sunward, self.tide = self.sunward / distance, SUN_MU_M3_S2 / distance**3
             if params.sun.mass_kg_per_m2:
                 self.pressure = (1 + params.sun.reflectance) * SOLAR_FORCE_N / (params.sun.mass_kg_per_m2 * distance**2)
@@ -133,12 +133,8 @@ cdef class Orbiter(ThrustedBody):
         return self.disturbing
 
     cdef inline Vec3 solar(self, double time, Vec3 position) noexcept nogil:
-        cdef double c = cos(self.field.spin * time), s = sin(self.field.spin * time)
-        cdef Vec3 fixed = self.sunward, sunward = Vec3(c * fixed.x + s * fixed.y, c * fixed.y - s * fixed.x, fixed.z)
+        cdef Vec3 sunward = rotate_about_z(self.sunward, -self.field.spin * time)
         return (3 * self.tide * dot(sunward, position) - self.pressure) * sunward - self.tide * position
-
-
-_ERROR = Signal("truth.position_error", "m", XYZ)
 
 
 cdef class FormationMeasures(Block):
@@ -149,7 +145,7 @@ cdef class FormationMeasures(Block):
 
     kind = "formation-measures"
     role = "monitor"
-    peers = {"errors": _ERROR, "forces": FORCE.at("actuator")}
+    peers = {"errors": TRUE_POSITION_ERROR, "forces": FORCE.at("actuator")}
     outputs = {
         "absolute": Signal("truth.absolute_error", "m", (), "The root sum of squares of all craft's errors.", "time"),
         "relative": Signal("truth.relative_error", "m", (), "The same, of the difference within each pair.", "time"),

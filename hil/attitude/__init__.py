@@ -1,1 +1,1 @@
-"""The rigid body."""
+"""Bodies that turn, their surroundings in low orbit, and their attitude sensors."""

@@ -3,7 +3,8 @@
 from libc.math cimport exp, fabs
 
 from flightsw.core.algebra cimport Quat, Vec3, cross, norm, unrotate
-from flightsw.orbit.sight cimport earth_radius, earth_rate, is_sunlit
+from flightsw.orbit.earth cimport earth_radius, earth_rate
+from flightsw.orbit.sight cimport is_sunlit
 from flightsw.orbit.sky cimport days_at, dipole_field, sun_direction
 
 

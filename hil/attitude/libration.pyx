@@ -6,37 +6,17 @@ from libc.math cimport M_PI_2, atan2, ceil, cos, fmax, fmin, sin, sqrt
 
 from flightsw.attitude.euler cimport rate_matrix
 from flightsw.core.algebra cimport (
-    Mat3,
-    Quat,
-    Vec3,
-    as_mat3,
-    as_vec3,
-    clip,
-    cross,
-    inverse,
-    load_quat,
-    load_vec3,
-    norm,
-    store,
-    unit,
-    unrotate,
+    Mat3, Quat, Vec3, as_mat3, as_vec3, clip, cross, inverse, load_quat, load_vec3, norm, store, unit, unrotate,
 )
 from flightsw.core.block cimport Port
 from hil.core.plant cimport Plant
 
-from flightsw.attitude.params import from_euler, is_inertia
-from flightsw.attitude.signals import TRUE_RATE
-from flightsw.attitude.underactuated import (
-    AXIS_TORQUE,
-    GIMBAL_RATE,
-    TRUE_ANGLE_RATES,
-    TRUE_ANGLES,
-    TRUE_GIMBAL,
-    Thruster,
-)
+from flightsw.attitude.params import GimballedThruster, from_euler, is_inertia
+from flightsw.attitude.sensor_params import ZERO
+from flightsw.attitude.signals import AXIS_TORQUE, GIMBAL_RATE, TRUE_ANGLES, TRUE_ANGLE_RATES, TRUE_GIMBAL, TRUE_RATE
 from flightsw.core.params import Matrix, NonNegative, Params, Vector, about
 from flightsw.formation.params import LeaderParams
-from hil.attitude.params import ZERO, RigidBodyParams
+from hil.attitude.params import AllowUnphysical, check_moments
 
 cdef enum:  # the state, after the quaternion from the body to the orbit frame
     RATE = 4
@@ -63,13 +43,12 @@ class LibratingBodyParams(Params):
         Literal["body", "generalised"],
         about("Pitch, roll and yaw torques act about body z, y and x, or as the generalised forces of the angles."),
     ] = "body"
-    thruster: Annotated[Thruster | None, about("One gimballed thruster, in place of three torques.")] = None
+    thruster: Annotated[GimballedThruster | None, about("One gimballed thruster, in place of three torques.")] = None
     disturbance: Annotated[PeriodicTorque | None, about("A test torque.")] = None
-    allow_unphysical_inertia: Annotated[bool, about("Accept moments that break the triangle inequality.")] = False
+    allow_unphysical_inertia: AllowUnphysical = False
 
     def check(self) -> None:
-        waived = self.allow_unphysical_inertia
-        RigidBodyParams(inertia_kg_m2=self.inertia_kg_m2, allow_unphysical_inertia=waived).check()
+        check_moments(self.inertia_kg_m2, self.allow_unphysical_inertia)
 
 
 cdef struct Tilt:
@@ -111,7 +90,7 @@ cdef class LibratingBody(Plant):
         self.base_rate = orbit.mean_motion_rad_s / (1 - orbit.eccentricity**2) ** 1.5
         self.solar, self.aerodynamic = disturbance.solar_n_m, disturbance.aerodynamic_n_m
         if self.thrusting:
-            self.thrust_torque, self.max_gimbal_rate = thruster.force_n * thruster.arm_m, thruster.max_rate_rad_s
+            self.thrust_torque, self.max_gimbal_rate = thruster.thrust_n * thruster.arm_m, thruster.max_rate_rad_s
 
     def initial_state(self):
         cdef Vec3 turning = as_vec3(self.params.angle_rates_rad_s) + Vec3(self.orbit_rate(1), 0, 0)

@@ -12,6 +12,18 @@ from flightsw.orbit.epoch import days_since_j2000
 from flightsw.wheels.params import Axes, EachNonNegative, EachPositive, unit_axes
 from hil.orbit.point_mass import OrbitParams
 
+AllowUnphysical = Annotated[bool, about("Accept moments that break the triangle inequality.")]
+
+
+def check_moments(inertia: Matrix, allow_unphysical: bool) -> None:
+    least, middle, most = np.linalg.eigvalsh(inertia)
+    if most > (least + middle) * (1 + 1e-9) and not allow_unphysical:
+        raise BadValue(
+            "inertia_kg_m2",
+            f"no body has this inertia: the principal moment {most:.4g} exceeds {least:.4g} + {middle:.4g} "
+            "(the triangle inequality). To run it anyway, set plant.allow_unphysical_inertia = true.",
+        )
+
 
 class Wheels(Params, tag_field="type"):
     """Each number is one value for all wheels, or a list of one each."""
@@ -124,16 +136,10 @@ class RigidBodyParams(Params):
     thrusters: Annotated[Thrusters | None, about("Attitude thrusters.")] = None
     disturbance: Annotated[Disturbance | None, about("A test torque.")] = None
     bearing: Annotated[Bearing | None, about("Holds the body to one axis, as on a turntable.")] = None
-    allow_unphysical_inertia: Annotated[bool, about("Accept moments that break the triangle inequality.")] = False
+    allow_unphysical_inertia: AllowUnphysical = False
 
     def check(self) -> None:
-        least, middle, most = np.linalg.eigvalsh(self.inertia_kg_m2)
-        if most > (least + middle) * (1 + 1e-9) and not self.allow_unphysical_inertia:
-            raise BadValue(
-                "inertia_kg_m2",
-                f"no body has this inertia: the principal moment {most:.4g} exceeds {least:.4g} + {middle:.4g} "
-                "(the triangle inequality). To run it anyway, set plant.allow_unphysical_inertia = true.",
-            )
+        check_moments(self.inertia_kg_m2, self.allow_unphysical_inertia)
         if self.frame == "orbit" and not (self.orbit and np.cross(*self.orbit.state()).any()):
             raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
         if self.environment and not self.orbit:

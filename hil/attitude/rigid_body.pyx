@@ -1,3 +1,5 @@
+"""A rigid body with its wheels, coils and thrusters."""
+
 import numpy as np
 
 from libc.math cimport copysign, fabs, sin, sqrt
@@ -13,15 +15,12 @@ from hil.orbit.gravity cimport Gravity
 
 from flightsw.attitude.params import torque_arms
 from flightsw.attitude.signals import DIPOLE, SUNLIT, THRUSTER_DUTY, TRUE_ATTITUDE, TRUE_FIELD, TRUE_RATE, TRUE_SUN
-from flightsw.core.declare import Signal
 from flightsw.core.params import each
 from flightsw.orbit.epoch import days_since_j2000
 from flightsw.translation.signals import TRUE_POSITION, TRUE_VELOCITY
 from flightsw.wheels import signals
 from flightsw.wheels.params import unit_axes
 from hil.attitude.params import IdealWheels, MeasuredWheels, MotorWheels, RigidBodyParams
-
-TRUE_WHEEL_ANGLE = Signal("truth.wheel_angle", "rad", "wheels", "Wheel angle since the start.")
 
 # The state: attitude, rate, the wheels' speeds, their angles if they have motors, and the orbit if there is one.
 cdef enum:
@@ -83,7 +82,7 @@ cdef class RigidBody(Plant):
         "attitude": TRUE_ATTITUDE,
         "rate": TRUE_RATE,
         "wheel_speed": signals.TRUE_WHEEL_SPEED,
-        "wheel_angle": TRUE_WHEEL_ANGLE,
+        "wheel_angle": signals.TRUE_WHEEL_ANGLE,
         "position": TRUE_POSITION,
         "velocity": TRUE_VELOCITY,
         "sun": TRUE_SUN,

@@ -2,36 +2,28 @@
 
 from typing import Annotated
 
-from libc.math cimport INFINITY, M_PI, asin, cos, fabs, rint, sqrt
+from libc.math cimport INFINITY, cos, sqrt
 from libcpp.vector cimport vector
 
 from flightsw.core.algebra cimport (
-    Noise, Quat, Vec3, about_axis, angle, as_vec3, clip, conjugate, cross, dot, norm, rotate, shortest, unit, unrotate,
+    Noise, Quat, Vec3, angle, as_vec3, clip, conjugate, cross, dot, from_rotation_vector, largest, norm, quantise,
+    rotate, shortest, unit, unrotate,
 )
 from flightsw.core.block cimport Block, Port
-from flightsw.orbit.sight cimport earth_radius
+from flightsw.orbit.sight cimport near_earth
 
 from flightsw.attitude.sensor_params import GyroParams, MagnetometerParams, StarTrackerParams, SunSensorParams
-from flightsw.attitude.signals import ATTITUDE, SUNLIT, TRUE_ATTITUDE, TRUE_FIELD, TRUE_RATE, TRUE_SUN
+from flightsw.attitude.signals import (
+    ATTITUDE, GYRO_BIAS, SUNLIT, TRUE_ATTITUDE, TRUE_FIELD, TRUE_GYRO_BIAS, TRUE_RATE, TRUE_SUN,
+)
 from flightsw.core.declare import XYZ, Signal
 from flightsw.core.params import Params, about, each
 from flightsw.translation.signals import TRUE_POSITION
-
-TRUE_GYRO_BIAS = Signal("truth.gyro_bias", "rad/s", XYZ, "What the gyro would read at rest, without its noise.")
 
 
 cdef inline Vec3 scatter(Noise* noise) noexcept nogil:
     cdef double x = noise.normal(), y = noise.normal()  # C++ leaves the order of arguments open
     return Vec3(x, y, noise.normal())
-
-
-cdef inline Vec3 rounded(Vec3 v, double count) noexcept nogil:
-    return count * Vec3(rint(v.x / count), rint(v.y / count), rint(v.z / count)) if count > 0 else v
-
-
-cdef Quat misalignment(bias) except *:
-    cdef Vec3 turn = as_vec3(bias)
-    return about_axis(unit(turn), norm(turn)) if norm(turn) > 0 else Quat()
 
 
 cdef class Gyro(Block):
@@ -69,9 +61,7 @@ cdef class Gyro(Block):
             self.true_bias.data[axis] = self.bias[axis] + self.walked[axis]
             reading = self.gain[axis] * self.rate.data[axis] + self.bias[axis] + self.walked[axis]
             reading += self.noise_per_sample * self.white.normal()
-            if self.resolution > 0:
-                reading = self.resolution * rint(reading / self.resolution)
-            self.measured.data[axis] = clip(reading, self.full_scale)
+            self.measured.data[axis] = clip(quantise(reading, self.resolution), self.full_scale)
             self.walked[axis] += self.walk_per_sample * self.walk.normal()
 
 
@@ -101,7 +91,8 @@ cdef class StarTracker(Block):
         return {"sun": self.minds_sun, "sunlit": self.minds_sun, "position": self.minds_earth}.get(port, True)
 
     def configure(self, params):
-        self.boresight, self.mounting = unit(as_vec3(params.boresight)), misalignment(params.bias_rad)
+        self.boresight = unit(as_vec3(params.boresight))
+        self.mounting = from_rotation_vector(as_vec3(params.bias_rad))
         self.noise, self.resolution = params.noise_rad, params.resolution_rad
         self.roll_noise = params.noise_rad if params.roll_noise_rad is None else params.roll_noise_rad
         self.max_rate = params.max_rate_rad_s or INFINITY
@@ -118,9 +109,7 @@ cdef class StarTracker(Block):
             return True
         if not self.minds_earth:
             return False
-        cdef double distance = norm(self.position.vec3())
-        cdef double cone = min(asin(min(earth_radius() / distance, 1)) + self.earth_exclusion, M_PI)
-        return -dot(rotate(self.attitude.quat(), self.boresight), self.position.vec3()) > distance * cos(cone)
+        return near_earth(self.position.vec3(), rotate(self.attitude.quat(), self.boresight), self.earth_exclusion)
 
     cdef void step(self) noexcept nogil:
         self.measured.validity[0] = not self.blind()
@@ -130,7 +119,7 @@ cdef class StarTracker(Block):
         error = self.noise * error + (self.roll_noise - self.noise) * dot(error, self.boresight) * self.boresight
         cdef Quat fix = shortest(unit(self.attitude.quat() * self.mounting * Quat(1, 0.5 * error)))
         cdef double count = self.resolution / 2  # a quaternion's components change by half the angle
-        self.measured.set_quat(unit(Quat(count * rint(fix.w / count), rounded(fix.v, count))) if count > 0 else fix)
+        self.measured.set_quat(unit(Quat(quantise(fix.w, count), quantise(fix.v, count))) if count > 0 else fix)
 
 
 cdef class SunSensor(Block):
@@ -150,7 +139,8 @@ cdef class SunSensor(Block):
 
     def configure(self, params):
         self.noise, self.resolution = params.noise_rad, params.resolution_rad
-        self.mounting, self.view_cosine = misalignment(params.bias_rad), cos(params.half_angle_rad)
+        self.mounting = from_rotation_vector(as_vec3(params.bias_rad))
+        self.view_cosine = cos(params.half_angle_rad)
         self.boresights.clear()
         for boresight in params.boresights:
             self.boresights.push_back(unit(as_vec3(boresight)))
@@ -167,7 +157,8 @@ cdef class SunSensor(Block):
         self.measured.validity[0] = in_view and self.sunlit.get() > 0
         if self.measured.valid():
             sun = unrotate(self.mounting, sun)
-            self.measured.set(unit(rounded(unit(sun + self.noise * cross(sun, scatter(&self.white))), self.resolution)))
+            sun = unit(sun + self.noise * cross(sun, scatter(&self.white)))
+            self.measured.set(unit(quantise(sun, self.resolution)))
 
 
 cdef class Magnetometer(Block):
@@ -192,9 +183,9 @@ cdef class Magnetometer(Block):
         self.white.state = self.seed("noise")
 
     cdef void step(self) noexcept nogil:
-        cdef Vec3 reading = rounded(self.field.vec3() + self.bias + self.noise * scatter(&self.white), self.resolution)
+        cdef Vec3 reading = quantise(self.field.vec3() + self.bias + self.noise * scatter(&self.white), self.resolution)
         self.measured.set(reading)
-        self.measured.validity[0] = max(fabs(reading.x), fabs(reading.y), fabs(reading.z)) <= self.full_scale
+        self.measured.validity[0] = largest(reading) <= self.full_scale
 
 
 class EstimationErrorParams(Params):
@@ -212,7 +203,7 @@ cdef class EstimationError(Block):
     inputs = {
         "attitude": ATTITUDE,
         "true_attitude": TRUE_ATTITUDE,
-        "bias": TRUE_GYRO_BIAS.at("estimate"),
+        "bias": GYRO_BIAS,
         "true_bias": TRUE_GYRO_BIAS,
     }
     outputs = {

@@ -4,13 +4,15 @@ from typing import Annotated, Literal
 
 from libc.math cimport cos, sin
 
-from flightsw.core.algebra cimport Vec3, as_vec3, cross, load_vec3, norm, store
-from flightsw.formation.frame cimport Leader, air_velocity, j2_acceleration, linear_acceleration, nonlinear_acceleration
+from flightsw.core.algebra cimport Vec3, as_vec3, cross, load_vec3, store
+from flightsw.formation.frame cimport (
+    Leader, differential_drag, j2_acceleration, linear_acceleration, nonlinear_acceleration,
+)
+from flightsw.orbit.earth cimport earth_radius, earth_rate
 from hil.translation.body cimport ThrustedBody
 
 from flightsw.core.params import NonNegative, Params, Positive, Vector, about
 from flightsw.formation.params import LeaderParams
-from flightsw.orbit.earth import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from flightsw.translation.params import ORIGIN
 from hil.translation.params import BodyParams
 
@@ -27,7 +29,7 @@ class Drag(Params):
     density_kg_m3: Annotated[Positive, about("Of the air.")]
     area_m2: Annotated[NonNegative, about("The follower's area times its drag coefficient.")]
     leader_area_m2_kg: Annotated[NonNegative, about("The same of the leader, over its mass. 0 is a virtual one.")] = 0.0
-    spin_rate_rad_s: Annotated[float, about("How fast the air turns. The Earth's if left out.")] = EARTH_RATE_RAD_S
+    spin_rate_rad_s: Annotated[float, about("How fast the air turns. The Earth's if left out.")] = earth_rate()
 
 
 class ForceDisturbance(Params):
@@ -47,7 +49,7 @@ class RelativeOrbitParams(BodyParams):
     target_m: Annotated[Vector, about("For the error dynamics.", source="guidance.position_m")] = ORIGIN
     j2: Annotated[float, about("Oblateness. The follower feels what it has more than the leader.")] = 0.0
     perturbed_leader: Annotated[bool, about("J2 moves the leader and turns its frame too, as in a real orbit.")] = False
-    radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = EARTH_RADIUS_M
+    radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = earth_radius()
     drag: Annotated[Drag | None, about("Differential drag.")] = None
     disturbance: Annotated[ForceDisturbance | None, about("A test force.")] = None
 
@@ -101,7 +103,7 @@ cdef class RelativeOrbit(ThrustedBody):
             if self.perturbed:
                 a = a + self.perturb_leader(state, rate, f)
         if self.own_drag != 0 or self.leader_drag != 0:
-            a = a + self.differential_drag(leader, p, v, self.air_spin * pole)
+            a = a + differential_drag(leader, p, v, self.air_spin * pole, self.own_drag / self.mass, self.leader_drag)
         if self.disturbed:
             f = time * self.frequency
             f = Vec3(self.amplitude.x * sin(f.x), self.amplitude.y * sin(f.y), self.amplitude.z * sin(f.z))
@@ -122,7 +124,3 @@ cdef class RelativeOrbit(ThrustedBody):
         roll_rate -= roll.x * (3 * state[RADIAL_RATE] / r + rate[MOMENTUM] / momentum)
         cdef Vec3 centripetal = cross(roll, cross(roll + turn, p)) + cross(turn, cross(roll, p))
         return cross(p, Vec3(roll_rate, 0, j2.y / r)) - 2.0 * cross(roll, v) - centripetal
-
-    cdef Vec3 differential_drag(self, Leader leader, Vec3 p, Vec3 v, Vec3 spin) noexcept nogil:
-        cdef Vec3 own = air_velocity(leader, p, v, spin), leaders = air_velocity(leader, Vec3(), Vec3(), spin)
-        return self.leader_drag * norm(leaders) * leaders - self.own_drag / self.mass * norm(own) * own

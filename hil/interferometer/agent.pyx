@@ -118,8 +118,8 @@ cdef class RangeAndAngles(Block):
     outputs = {"sightings": sensing.SIGHTINGS.at("device")}
 
     def configure(self, params):
-        if self.craft_count > sensing.MOST_AGENTS:
-            raise BadValue("type", f"tracks up to {sensing.MOST_AGENTS} craft, and there are {self.craft_count}.")
+        if self.craft_count > sensing.MOST_SIGHTED:
+            raise BadValue("type", f"tracks up to {sensing.MOST_SIGHTED} craft, and there are {self.craft_count}.")
         self.deviation = Vec3(params.range_noise_m, params.elevation_noise_rad, params.azimuth_noise_rad)
         self.bounded = params.distribution == "uniform"
 

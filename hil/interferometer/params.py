@@ -6,10 +6,10 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from flightsw.attitude.params import IDENTITY, Quaternion, has_direction, is_inertia
+from flightsw.attitude.sensor_params import ZERO
 from flightsw.core.params import Matrix, NonNegative, Positive, Vector, about
 from flightsw.interferometer import three_body
-from flightsw.translation.params import ORIGIN
-from hil.attitude.params import RigidBodyParams
+from hil.attitude.params import AllowUnphysical, check_moments
 from hil.translation.params import BodyParams
 
 PATH_POINTS = 1025  # a straight line between two is within 3 km of the halo
@@ -17,9 +17,9 @@ PATH_POINTS = 1025  # a straight line between two is within 3 km of the halo
 
 class AgentParams(BodyParams):
     inertia_kg_m2: Annotated[Matrix, about("About the centre of mass.", check=is_inertia)]
-    allow_unphysical_inertia: Annotated[bool, about("Accept moments that break the triangle inequality.")] = False
+    allow_unphysical_inertia: AllowUnphysical = False
     attitude: Annotated[Quaternion, about("At the start, body to inertial.", check=has_direction)] = IDENTITY
-    rate_rad_s: Annotated[Vector, about("At the start, in body axes.")] = ORIGIN
+    rate_rad_s: Annotated[Vector, about("At the start, in body axes.")] = ZERO
     max_torque_n_m: Annotated[Positive | None, about("The most about each axis.")] = None
     gravity: Annotated[
         Literal["halo", "frozen", "nonlinear"],
@@ -31,9 +31,7 @@ class AgentParams(BodyParams):
 
     def check(self) -> None:
         super().check()
-        RigidBodyParams(
-            inertia_kg_m2=self.inertia_kg_m2, allow_unphysical_inertia=self.allow_unphysical_inertia
-        ).check()
+        check_moments(self.inertia_kg_m2, self.allow_unphysical_inertia)
 
 
 class Surroundings(NamedTuple):

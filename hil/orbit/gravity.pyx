@@ -9,7 +9,7 @@ from flightsw.core.algebra cimport Vec3, dot
 
 from flightsw.core.params import Params, Positive, about
 from flightsw.errors import BadValue
-from flightsw.orbit.earth import EARTH_MU_M3_S2
+from flightsw.orbit.elements import EARTH_MU_M3_S2
 from flightsw.orbit.harmonics import Harmonic
 
 

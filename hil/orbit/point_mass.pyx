@@ -1,3 +1,5 @@
+"""A craft that coasts in orbit."""
+
 from typing import Annotated
 
 from msgspec import field

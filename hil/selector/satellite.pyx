@@ -7,7 +7,8 @@ from libc.math cimport M_PI, cos, fabs, sin
 
 from flightsw.core.algebra cimport Vec3, cross, dot, load_vec3, norm, store, unit
 from flightsw.core.block cimport Block, Port
-from flightsw.orbit.sight cimport earth_rate, is_sunlit, line_of_sight, site_zenith
+from flightsw.orbit.earth cimport earth_rate
+from flightsw.orbit.sight cimport is_sunlit, line_of_sight, site_zenith
 from hil.core.plant cimport Plant
 from hil.orbit.gravity cimport Gravity
 
@@ -58,7 +59,7 @@ class SatelliteParams(Params):
     transmit_w: Annotated[NonNegative, about("Drawn while it transmits.")] = 2.88
     link_bit_s: Annotated[Positive, about("The rate to a neighbour.")] = 1e3
     link_w: Annotated[NonNegative, about("Drawn while it passes data on.")] = 0.1
-    slew_rad_s: Annotated[Positive, about("How fast it can turn.")] = math.radians(3)
+    max_rate_rad_s: Annotated[Positive, about("How fast it can turn.")] = math.radians(3)
 
     def check(self):
         DeficitsParams.check(self)
@@ -117,7 +118,7 @@ cdef class MicroSatellite(Plant):
         self.full, self.survival, self.size = params.full_battery_j, params.survival_battery_j, params.memory_size_bit
         self.latitudes = [params.target.latitude_rad, params.station.latitude_rad]
         self.longitudes = [params.target.longitude_rad, params.station.longitude_rad]
-        cdef double dt = self.dt, turn = min(params.slew_rad_s * dt, M_PI)
+        cdef double dt = self.dt, turn = min(params.max_rate_rad_s * dt, M_PI)
         self.rates = Rates(
             params.array_w * dt, params.housekeeping_w * dt,
             params.record_bit_s * dt, params.transmit_bit_s * dt, params.link_bit_s * dt,

@@ -11,8 +11,7 @@ from flightsw.core.block cimport Block, Port
 from flightsw.core.declare import Event, Signal
 from flightsw.core.params import Count, Params, about
 from flightsw.wheels.params import KnownAxes, known, unit_axes
-from flightsw.wheels.signals import COUNTS_PER_TURN, EDGE_AGE, EDGE_COUNT, EDGE_TIME, TRUE_WHEEL_SPEED
-from hil.attitude.rigid_body import TRUE_WHEEL_ANGLE
+from flightsw.wheels.signals import COUNTS_PER_TURN, EDGE_AGE, EDGE_COUNT, EDGE_TIME, TRUE_WHEEL_ANGLE, TRUE_WHEEL_SPEED
 
 
 class TachometerParams(Params):

@@ -94,7 +94,7 @@ def test_a_singular_gain_is_reported_and_not_inverted():
 
 
 def test_an_overpowered_gimbal_stays_within_its_stops_and_says_so():
-    recording = fly("one-thruster", 3000, {"plant.thruster.force_n": 1e-9, "plant.disturbance.aerodynamic_n_m": 1e-9})
+    recording = fly("one-thruster", 3000, {"plant.thruster.thrust_n": 1e-9, "plant.disturbance.aerodynamic_n_m": 1e-9})
     assert "singular-gain" in reported(recording)
     assert np.abs(recording["truth.gimbal"]).max() == math.pi / 2
 

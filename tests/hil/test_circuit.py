@@ -66,7 +66,7 @@ def test_ngspice_runs_the_exported_netlist_as_the_emulator_does(tmp_path, time_u
         )
         assert ours["truth.circuit_state"][:, channel - 1].max() == pytest.approx(state.max(), rel=0.01)
         assert 0 < line.min() < 0.4 and 3.0 < line.max() < 3.6
-        assert interface.state_from_adc(theirs[f"v(adc{channel})"]) == pytest.approx(state, abs=1e-3)
+        assert theirs[f"v(adc{channel})"] == pytest.approx(interface.adc_for_state(state), abs=9e-5)
         assert np.percentile(theirs[f"v(u{channel})"], [5, 95]) == pytest.approx([2.5, 10], abs=0.01)
 
 

@@ -140,6 +140,36 @@ def test_bad_data_is_dropped_with_an_event_and_the_filter_carries_on(tmp_path, n
     assert run["truth.estimation_angle"][-1] < 1e-3
 
 
+HEADS = {"sensors.sun.boresights": [[1, 0, 0]], "sensors.sun.half_angle_deg": 70}
+
+
+@pytest.mark.parametrize(
+    ("name", "view"),
+    [
+        ("sun", {}),
+        ("sun", HEADS),
+        ("stars", {"sensors.stars.sun_exclusion_deg": 80}),
+        ("stars", {"sensors.stars.earth_exclusion_deg": 20}),
+        ("stars", {"sensors.stars.max_rate_deg_s": 1}),
+    ],
+    ids=["eclipse", "heads", "sun-in-view", "earth-in-view", "fast-turn"],
+)
+def test_a_sensor_that_cannot_see_raises_no_warning(tmp_path, name, view):
+    run = fly(tmp_path, duration_s=600.0 if view else 4200.0, changes=view)
+    assert ("sensor-blind", f"The {NAMES[name]} cannot see, as expected: going on without it") in [
+        each[:2] for each in news(run)
+    ]
+    assert {event.severity for event in run.events} == {"info"}
+
+
+def test_a_sun_sensor_that_fails_in_an_eclipse_is_found_at_dawn(tmp_path):
+    run = fly(tmp_path, duration_s=4200.0, changes=fault("sun", "dropout", 2500.0, 5000.0))
+    dusk, dawn = run.time_s[run["truth.sunlit"] == 0][[0, -1]]
+    (blind, _, blind_s), (stale, _, stale_s) = news(run)
+    assert (blind, stale) == ("sensor-blind", "sensor-stale")
+    assert dusk < blind_s < dusk + 3 and dawn < stale_s < dawn + 60
+
+
 def test_one_dead_gyro_axis_is_found(tmp_path):
     run = fly(tmp_path, changes=fault("gyro", "dead", 60.0, 200.0, components=["y"]))
     assert ("sensor-frozen", pytest.approx(62)) in [(name, when) for name, _, when in news(run)]
