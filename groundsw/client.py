@@ -26,12 +26,14 @@ from groundsw.view import CraftView, News, in_order
 __all__ = ["DEFAULT_PORT", "Client", "CommandFailed", "History", "News", "Subscription", "TimedOut"]
 
 TIMEOUT_S = 5.0
+ALL = "all"  # as the name of a craft
 T = TypeVar("T")
 
 
 class CommandFailed(LoopsatError):
     def __init__(self, record: CommandRecord) -> None:
-        super().__init__(f"{' '.join(record.words)} failed: {record.detail}")
+        where = f" on {record.craft}" if record.craft else ""
+        super().__init__(f"{' '.join(record.words)} failed{where}: {record.detail}")
         self.record = record
 
 
@@ -78,7 +80,7 @@ class Subscription:
 class Client:
     """A connection to a station. It may be made before the station starts, and it reconnects by itself.
 
-    Where there are several craft, `craft` picks one by its label, its own name or its flight's.
+    Where there are several craft, `craft` picks one by its label, its own name or number, or its flight's name.
     """
 
     def __init__(
@@ -119,19 +121,23 @@ class Client:
         """Send a command, wait until it has completed on board, and return its answer.
 
         A hazardous command needs `confirm`. One that has not reached the craft in `timeout_s` expires.
+        With `craft="all"` it goes to every craft that is heard, and each line of the answer names its craft.
         """
-        target = self.craft(craft, timeout_s)
-        words = _words(command)
-        pending = self._order(target, words, confirm, timeout_s)
-        record = self._until(lambda: pending.answer, math.inf, str)
-        assert isinstance(record, CommandRecord)
-        if record.status == "completed":
-            self._commanded_at[target.flight.link.key] = record.cycle
-            return record.detail
-        if record.detail == NO_ANSWER:
-            raise TimedOut(f"{' '.join(words)}: {NO_ANSWER}")
-        commands.check(words, target.dictionary.commands, target.dictionary.parameters)  # a mistake is bad input
-        raise CommandFailed(record)
+        words, targets = _words(command), self.addressed(craft, timeout_s)
+        orders = [(target, self._order(target, words, confirm, timeout_s)) for target in targets]
+        # All are awaited before a failure is raised, so that none is left under way.
+        records = [self._outcome(pending) for _, pending in orders]
+        for target, record in zip(targets, records, strict=True):
+            if record.status == "failed" and record.detail != NO_ANSWER:  # a mistake is bad input
+                commands.check(words, target.dictionary.commands, target.dictionary.parameters)
+        answers = [self._answer(target, record) for target, record in zip(targets, records, strict=True)]
+        if craft.lower() != ALL:
+            return answers[0]
+        return "\n".join(f"{each.label}: {text or 'completed'}" for each, text in zip(targets, answers, strict=True))
+
+    def addressed(self, craft: str = "", timeout_s: float = TIMEOUT_S) -> list[CraftView]:
+        """The craft that `send` would command."""
+        return self._matching("", timeout_s) if craft.lower() == ALL else [self.craft(craft, timeout_s)]
 
     def submit(
         self, command: str | Sequence[str], craft: CraftView, *, confirm: bool = False, timeout_s: float = TIMEOUT_S
@@ -229,6 +235,20 @@ class Client:
         order = Order(target.flight.link.key, target.name, uuid.uuid4().hex[:16], self.user, words, confirm, "", 0.0)
         return self._connection.request(order, timeout_s)
 
+    def _outcome(self, pending: Pending) -> CommandRecord:
+        record = self._until(lambda: pending.answer, math.inf, str)
+        assert isinstance(record, CommandRecord)
+        return record
+
+    def _answer(self, target: CraftView, record: CommandRecord) -> str:
+        if record.status == "completed":
+            key = target.flight.link.key
+            self._commanded_at[key] = max(record.cycle, self._commanded_at.get(key, 0))
+            return record.detail
+        if record.detail == NO_ANSWER:
+            raise TimedOut(f"{' '.join(record.words)}: {NO_ANSWER}")
+        raise CommandFailed(record)
+
     def _locate(self, signal: str, craft: str, timeout_s: float) -> tuple[CraftView, Place]:
         views, having = self._matching(craft, timeout_s), []
         for view in views:
@@ -243,7 +263,7 @@ class Client:
 
         def fitting() -> list[CraftView]:
             crafts = self.crafts() if self._connection.is_informed else []
-            found = [each for each in crafts if name.lower() in ("", *map(str.lower, _names(each)))]
+            found = [each for each in crafts if each.is_called(name)]
             return [each for each in found if each.flight.link.downlink] or found
 
         def explain() -> str:
@@ -276,10 +296,6 @@ class Client:
                     raise TimedOut(explain())
                 self._connection.changed.wait(min(deadline - time.monotonic(), 0.1))
         return found
-
-
-def _names(view: CraftView) -> tuple[str, ...]:
-    return view.label, view.name, view.flight.link.name
 
 
 def _words(command: str | Sequence[str]) -> tuple[str, ...]:

@@ -47,6 +47,11 @@ class CraftView:
     def label(self) -> str:
         return f"{self.flight.link.name}/{self.name}" if len(self.flight.crafts) > 1 else self.flight.link.name
 
+    def is_called(self, name: str) -> bool:
+        """No name at all fits every craft."""
+        names = ("", self.label, self.name, self.name.removeprefix("craft"), self.flight.link.name)
+        return name.lower() in map(str.lower, names)
+
     def value(self, place: Place) -> Array | float | str:
         """A vector is an array, and a signal with named states gives the name."""
         if isinstance(place.columns, slice):

@@ -1,11 +1,15 @@
 """Fuel plans for Golay-10: does the search lose no agent from any seed, and how far does the programme get?"""
 
+import dataclasses
 import sys
 import time
+
+import numpy as np
 
 from flightsw.errors import LoopsatError
 from groundsw.planning.problem import published, step_fuel
 from groundsw.planning.programme import solve
+from groundsw.planning.repeated import Rule, allocate
 from groundsw.planning.search import search
 
 SEEDS = 20
@@ -13,7 +17,20 @@ SEARCH_S = 50
 PROGRAMME_S = 240
 
 
+def first_losses(rule: Rule, large: bool, free_moves: bool) -> list[int]:
+    """The orbits in which a rule with no look ahead loses its first agent, over the draws of an auction's manager."""
+    posed = published(large=large)
+    problem = dataclasses.replace(
+        posed, start=np.arange(10), reserve=0.0, orbits=200, move=posed.move * (not free_moves)
+    )
+    return sorted({len(allocate(problem, rule, seed)) for seed in range(SEEDS)})
+
+
 def main() -> int:
+    rules: list[Rule] = ["fixed", "hungarian", "altruistic", "precedence"]
+    for rule, free_moves in [*((rule, True) for rule in rules), (rules[1], False)]:
+        small, great = (first_losses(rule, large, free_moves) for large in (False, True))
+        print(f"{rule}, moves {'free' if free_moves else 'charged'}: first loss in {small} (small), {great} (large)")
     failed = False
     for case, large in (("plan-small", False), ("plan-large", True)):
         problem, began = published(large=large), time.monotonic()

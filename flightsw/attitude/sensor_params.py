@@ -6,13 +6,12 @@ from typing import Annotated
 from msgspec import Meta
 
 from flightsw.attitude.params import has_direction
-from flightsw.core.params import NonNegative, Params, Positive, Vector, about, each
+from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about, each
 from flightsw.errors import BadValue
 
 Cone = Annotated[float, Meta(gt=0, le=math.pi)]
 SmallAngle = Annotated[float, Meta(ge=0, le=0.5)]
 SampleRate = Annotated[Positive | None, about("How often it gives a sample. Every cycle if left out.")]
-ZERO = (0.0, 0.0, 0.0)
 
 
 class GyroParams(Params):

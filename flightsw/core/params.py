@@ -14,6 +14,7 @@ Fraction = Annotated[float, Meta(ge=0, le=1)]
 Count = Annotated[int, Meta(ge=1, le=1_000_000_000)]
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
+ZERO: Vector = (0.0, 0.0, 0.0)
 
 # Longest first, so that "_rad_s" is found before "_s".
 UNIT_SUFFIXES = {

@@ -37,6 +37,12 @@ class Field(NamedTuple):
     check: Callable[[Any], object] | None
     fixed: bool
 
+    @property
+    def can_be_unset(self) -> bool:
+        """By `false`, since TOML has no null."""
+        options = self.type.types if isinstance(self.type, inspect.UnionType) else ()
+        return self.default is None and not any(isinstance(option, inspect.BoolType) for option in options)
+
 
 @functools.cache
 def fields_of(kind: type[Params]) -> dict[str, Field]:
@@ -68,6 +74,8 @@ def validate(kind: type[P], table: object) -> P:
     typed_as: dict[str, str] = {}
     for typed, value in table.items():
         key = field_for(typed, fields)
+        if value is False and fields[key].can_be_unset:
+            continue
         if key in values:
             raise BadValue(typed, f"says the same as {typed_as[key]}; keep one.")
         typed_as[key] = typed

@@ -73,9 +73,7 @@ class Parameters:
             for typed in changes:
                 if fields[field_for(typed, fields)].fixed:
                     raise BadValue(typed, "cannot be changed in flight.")
-            merged = merge(_as_table(params), changes)
-            unset = [name for name, field in fields.items() if merged.get(name) is False and _is_optional(field)]
-            return validate(type(params), {name: value for name, value in merged.items() if name not in unset})
+            return validate(type(params), merge(_as_table(params), changes))
 
     def _find(self, name: str) -> tuple[Node, str]:
         nodes = {key.lower(): node for key, node in self._nodes.items()}
@@ -114,13 +112,8 @@ def _as_table(params: Params) -> Table:
 
 def _changeable(params: Params) -> Table:
     fields = fields_of(type(params))
-    unset = {key: False for key, field in fields.items() if _is_optional(field)}
+    unset = {key: False for key, field in fields.items() if field.can_be_unset}
     return {key: value for key, value in (unset | _as_table(params)).items() if not fields[key].fixed}
-
-
-def _is_optional(field: Field) -> bool:
-    options = field.type.types if isinstance(field.type, inspect.UnionType) else ()
-    return field.default is None and not any(isinstance(option, inspect.BoolType) for option in options)
 
 
 def _restore(node: Node, params: Params) -> None:

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import Params, Positive, about
-from flightsw.orbit.elements import EARTH_MU_M3_S2
+from flightsw.orbit.elements import EARTH_MU_M3_S2, refuse_inside_the_earth
 
 LEADER = Signal(
     "estimate.leader",
@@ -24,6 +24,9 @@ class LeaderParams(Params):
     inclination_rad: Annotated[float, about("It matters only to J2 and drag.")] = 0.0
     argument_of_periapsis_rad: Annotated[float, about("It matters only to J2 and drag.")] = 0.0
     mu_m3_s2: Annotated[Positive, about("The gravitational parameter. The Earth's if left out.")] = EARTH_MU_M3_S2
+
+    def check(self) -> None:
+        refuse_inside_the_earth("periapsis_m", self.semi_major_axis_m, self.mu_m3_s2)
 
     @property
     def semi_major_axis_m(self) -> float:

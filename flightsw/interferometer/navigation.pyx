@@ -15,10 +15,10 @@ from flightsw.translation.kalman cimport AxisFilter, correct, predict, start
 
 from flightsw.attitude.signals import ATTITUDE
 from flightsw.core.declare import NEIGHBOUR_AGE, XYZ, Event, Signal
-from flightsw.core.params import NonNegative, Params, Positive, Vector, about
+from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
 from flightsw.interferometer import sensing
 from flightsw.translation import signals
-from flightsw.translation.params import ORIGIN, KnownMass
+from flightsw.translation.params import KnownMass
 
 cdef int PASSES = 20
 cdef double CONVERGED = 0.01  # of a range's deviation
@@ -287,8 +287,8 @@ class TranslationFilterParams(Params):
     ] = None
     position_noise_m: Annotated[Positive, about("The deviation of sensor.position, used with no camera.")] = 0.02
     acceleration_noise_m_s2: Annotated[Positive, about("The deviation of what the thrust does not explain.")] = 1e-4
-    position_m: Annotated[Vector, about("Used until the first fix.", source="plant.position_m", fixed=True)] = ORIGIN
-    velocity_m_s: Annotated[Vector, about("A first guess.", source="plant.velocity_m_s", fixed=True)] = ORIGIN
+    position_m: Annotated[Vector, about("Used until the first fix.", source="plant.position_m", fixed=True)] = ZERO
+    velocity_m_s: Annotated[Vector, about("A first guess.", source="plant.velocity_m_s", fixed=True)] = ZERO
     velocity_sigma_m_s: Annotated[NonNegative, about("The first guess's standard deviation.", fixed=True)] = 0.03
     stale_s: Annotated[Positive, about("It warns after so long without a fix.")] = 5.0
 

@@ -24,13 +24,14 @@ cdef enum:
 class LandingSiteParams(Params):
     x_m: Annotated[float, about("The point to come down on.")] = 0.0
     pitch_rad: Annotated[float, about("The pitch to hold.")] = 0.0
+    divert_m_s: Annotated[Positive, about("How fast the line moves to a point that is given in flight.")] = 0.03
 
 
 cdef class LandingSite(Block):
     """A vertical line to descend along, and a pitch."""
 
     cdef public Port target_x, target_pitch
-    cdef double x, pitch
+    cdef double x, pitch, divert
 
     kind = "landing-site"
     role = "guidance"
@@ -40,13 +41,18 @@ cdef class LandingSite(Block):
     commands = (Command("tilt", "Hold this pitch.", (Argument("pitch_deg", minimum=-90, maximum=90),)),)
 
     def configure(self, params):
-        self.x, self.pitch = params.x_m, params.pitch_rad
+        self.x, self.pitch, self.divert = params.x_m, params.pitch_rad, params.divert_m_s
+
+    def reset(self):
+        self.target_x.put(self.x)
 
     def tilt(self, pitch_deg):
         return {"pitch_deg": pitch_deg}
 
     cdef void step(self) noexcept nogil:
-        self.target_x.put(self.x)
+        # A step would saturate the thrusters, and no law here brakes in time from that.
+        cdef double reach = self.divert * self.dt, line = self.target_x.get()
+        self.target_x.put(min(max(self.x, line - reach), line + reach))
         self.target_pitch.put(self.pitch)
 
 

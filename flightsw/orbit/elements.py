@@ -11,6 +11,7 @@ from flightsw.core.params import Params, Positive, about
 from flightsw.errors import BadValue
 
 EARTH_MU_M3_S2 = 3.986004418e14
+_EARTH_POLAR_RADIUS_M = 6356752.0
 _NONE = 1e-11  # an eccentricity, or the sine of an inclination, below which there is no periapsis or node
 
 Array = NDArray[np.float64]
@@ -23,6 +24,12 @@ class Elements(Params):
     ascending_node_rad: Annotated[float, about("From the inertial x axis.")] = 0.0
     argument_of_periapsis_rad: Annotated[float, about("From the ascending node.")] = 0.0
     true_anomaly_rad: Annotated[float, about("From periapsis.")] = 0.0
+
+
+def refuse_inside_the_earth(key: str, distance_m: float, mu_m3_s2: float) -> None:
+    """Kilometres for metres, or a height for a radius, would otherwise fly on and give nonsense."""
+    if distance_m < _EARTH_POLAR_RADIUS_M and math.isclose(mu_m3_s2, EARTH_MU_M3_S2, rel_tol=1e-3):
+        raise BadValue(key, "puts the orbit inside the Earth. Give metres from its centre: 500 km up is 6878e3.")
 
 
 def to_state(elements: Elements, mu_m3_s2: float = EARTH_MU_M3_S2) -> tuple[Array, Array]:

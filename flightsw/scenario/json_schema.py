@@ -26,7 +26,7 @@ _SIMPLE = {
 }
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _LENGTHS = {"min_length": "minItems", "max_length": "maxItems"}
-_REMOVED = {"const": False}  # `false` removes an inherited table
+_REMOVED = {"const": False}  # `false` removes an inherited table, or an optional key
 _OWN_BLOCK = {"type": "string", "pattern": r"\.py:\w+$"}
 _RATE = {"type": "number", "exclusiveMinimum": 0, "description": "How often it runs. Every cycle if left out."}
 
@@ -55,15 +55,18 @@ class _Definitions:
         for key, field in fields_of(params).items():
             about: Schema = {"description": field.meaning} if field.meaning else {}
             value = self._blocks(key, params) or self._value(field.type)
+            if field.can_be_unset and not self._blocks(key, params):
+                value = {"anyOf": [value, _REMOVED]}
             default = {"default": field.default} if isinstance(field.default, int | float | str) else {}
             properties[key] = ({"allOf": [value]} if "$ref" in value else value) | about | default
             if (degrees := re.sub(r"_rad(?=$|_s2?$)", "_deg", key)) != key:
-                properties[degrees] = self._value(field.type, bounded=False) | about
+                in_degrees = self._value(field.type, bounded=False)
+                properties[degrees] = ({"anyOf": [in_degrees, _REMOVED]} if field.can_be_unset else in_degrees) | about
             elif not unit_of(key) and "'number'" in repr(value):
                 unitless.append(key)
         table = {"type": "object", "properties": properties, "additionalProperties": False}
-        in_degrees = {f"^({'|'.join(unitless)})_deg(_s2?)?$": {"type": ["number", "array"]}}
-        return table | ({"patternProperties": in_degrees} if unitless else {})
+        any_in_degrees = {f"^({'|'.join(unitless)})_deg(_s2?)?$": {"type": ["number", "array", "boolean"]}}
+        return table | ({"patternProperties": any_in_degrees} if unitless else {})
 
     def _blocks(self, key: str, params: Any) -> Schema | None:
         """The scenario leaves the tables of blocks open, for the blocks to declare."""

@@ -4,8 +4,6 @@ from typing import Annotated
 
 from flightsw.core.params import Positive, about
 
-ORIGIN = (0.0, 0.0, 0.0)
-
 KnownMass = Annotated[Positive, about("The craft's mass.", source="plant.mass_kg")]
 _MAX_FORCE = about("The most thrust along each axis.", source="plant.thrusters.max_force_n")
 KnownMaxForce = Annotated[Positive | None, _MAX_FORCE]

@@ -8,13 +8,24 @@ from flightsw.core.algebra cimport Vec3, as_vec3, clip
 from flightsw.core.block cimport Block, Port
 
 from flightsw.core.declare import XYZ, Argument, Command, Signal
-from flightsw.core.params import NonNegative, Params, Positive, Vector, about
+from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
+from flightsw.errors import BadValue
 from flightsw.translation import signals
-from flightsw.translation.params import ORIGIN, KnownMass, KnownMaxForce
+from flightsw.translation.params import KnownMass, KnownMaxForce
 
 
 class FixedPointParams(Params):
-    position_m: Annotated[Vector, about("The point, in the plant's frame.")] = ORIGIN
+    position_m: Annotated[Vector, about("The point, in the plant's frame.")] = ZERO
+    area_m: Annotated[
+        tuple[Positive, Positive] | None,
+        about("For a craft on a plane: the extent along x and y that it can reach.", source="plant.table_m"),
+    ] = None
+
+    def check(self):
+        x, y, z = self.position_m
+        if self.area_m and (z or 2 * abs(x) > self.area_m[0] or 2 * abs(y) > self.area_m[1]):
+            reach = " and ".join([f"{axis} within {side / 2:g} m" for axis, side in zip("xy", self.area_m)])
+            raise BadValue("position_m", f"cannot be reached. Keep {reach} of the centre, and z at 0.")
 
 
 cdef class FixedPoint(Block):

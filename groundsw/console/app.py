@@ -240,7 +240,9 @@ class Console(App[None]):
         desk, rule = self._desk, plain("─" * width, QUIET)
         if question := desk.question:
             yield fitted(plain(f"Hazardous: {' '.join(question.words)}", ALARM), width)
-            yield plain(f"Type y and Enter to send it to {short(question.view.label)}. Esc refuses.", NOTICE)
+            first, *others = question.views
+            whom = f"all {len(question.views)} craft" if others else short(first.label)
+            yield plain(f"Type y and Enter to send it to {whom}. Esc refuses.", NOTICE)
         elif self._prompt.value and desk.note.style != ALARM:
             words, advice = desk.offer(self._prompt.value)
             lines = [plain("  ".join(words), "cyan")] if words else []

@@ -25,6 +25,7 @@ def own_commands(dictionary: Dictionary | None, labels: Sequence[str]) -> dict[s
         Command("help", "Explain a command or a parameter.", (Argument("topic", "word", topics, optional=True),)),
         Command("chart", "Chart these signals or components.", (Argument("signal ...", "words", signals),)),
         Command("craft", "Watch and command another craft.", (Argument("name", "word", tuple(labels), optional=True),)),
+        Command("all", "Send a command to every craft.", (Argument("command", "command"),)),
         Command("quit", "Leave the console."),
     )
     return {command.name: command for command in commands if command.name not in theirs}

@@ -7,7 +7,7 @@ from flightsw.core.declare import Command
 from flightsw.errors import BadValue, LoopsatError, choose, suggest
 from flightsw.executive import commands
 from flightsw.records import CommandRecord
-from groundsw.client import Client
+from groundsw.client import ALL, Client
 from groundsw.console.completion import Offer, offer, own_commands
 from groundsw.console.journal import STYLES, WAITING, Entry, Journal
 from groundsw.console.pane import ALARM, BAD, GOOD, NOTICE
@@ -28,7 +28,7 @@ class Question(NamedTuple):
     """A hazardous command that awaits confirmation, and the craft that it was typed for."""
 
     words: list[str]
-    view: CraftView
+    views: list[CraftView]
 
 
 class Desk:
@@ -40,7 +40,7 @@ class Desk:
         self.question: Question | None = None
         self._wanted, self._turn_to, self._leave = craft, turn_to, leave
         self._news, self._dropped = client.subscribe(backlog=True), 0
-        self._awaited = ""  # the id of the last command from here
+        self._awaited: dict[str, str] = {}  # by id: how far the last command from here has come, on each craft
         self._safing: dict[str, tuple[str, str]] = {}  # by id: the craft, and how far its `safe` has come
 
     @property
@@ -75,21 +75,20 @@ class Desk:
             watch.sample()
 
     def enter(self, line: str) -> None:
-        question, self.question, self.note, self._awaited = self.question, None, Note(), ""
+        question, self.question, self.note, self._awaited = self.question, None, Note(), {}
         try:
             if question is None:
                 self._obey(commands.split(line))
             elif line.lower() in ("y", "yes"):
-                self._awaited = self._submit(question.words, question.view, confirm=True)
+                self._command(question.words, question.views, confirm=True)
             else:
                 self.note = Note(f"Not confirmed, so not sent: {' '.join(question.words)}", NOTICE)
         except LoopsatError as error:
             self.note = Note(f"Not sent: {error}", BAD)
 
     def safe_all(self) -> None:
-        self.question, self._awaited = None, ""
-        views = [view for view in self.client.crafts() if not view.flight.link.ended]
-        self._safing = {self._submit(["safe"], view): (view.label, WAITING) for view in views}
+        self.question, self._awaited = None, {}
+        self._safing = {self._submit(["safe"], view): (view.label, WAITING) for view in self._flying()}
         self._report_safing()
 
     def step_craft(self, step: int) -> None:
@@ -102,6 +101,9 @@ class Desk:
             place = watch.place(signal)
             watch.charted = [place, *(each for each in watch.charted if each != place)][:_MOST_CHARTS]
 
+    def _flying(self) -> list[CraftView]:
+        return [view for view in self.client.crafts() if not view.flight.link.ended]
+
     def _find_craft(self) -> None:
         try:
             self.station = self.client.station
@@ -112,7 +114,7 @@ class Desk:
         self.watches = {view.label: known.get(view) or Watch(view) for view in self.client.crafts()}
         if not self.chosen:  # once there is one, only the operator changes which craft gets the commands
             for view in sorted((each.view for each in self.watches.values()), key=lambda v: not v.flight.link.downlink):
-                if self._wanted.lower() in ("", view.label.lower(), view.name.lower(), view.flight.link.name.lower()):
+                if view.is_called(self._wanted):
                     self._wanted = view.label
                     break
         if self.station and not self.watches:
@@ -124,17 +126,21 @@ class Desk:
         if not words:
             return
         name, watch, own = words[0].lower(), self.chosen, self.own_commands
-        if name in own:
+        views = [watch.view] if watch else []
+        if name == ALL and name in own:
+            words, views, own = words[1:], self._flying(), {}
+        elif name in own:
             self._obey_own(name, words[1:])
             return
-        if watch is None:
+        if not views:
             raise BadValue("", "there is no craft to command.")
-        dictionary = watch.view.dictionary
-        choose(words[0], [*own, *(command.name for command in dictionary.commands)], "command")
-        if commands.check(words, dictionary.commands, dictionary.parameters).hazardous:
-            self.question = Question(words, watch.view)
+        if words:
+            choose(words[0], [*own, *(command.name for command in views[0].dictionary.commands)], "command")
+        checked = [commands.check(words, view.dictionary.commands, view.dictionary.parameters) for view in views]
+        if any(each.hazardous for each in checked):
+            self.question = Question(words, views)
         else:
-            self._awaited = self._submit(words, watch.view)
+            self._command(words, views)
 
     def _obey_own(self, name: str, words: list[str]) -> None:
         watch = self.chosen
@@ -146,7 +152,7 @@ class Desk:
                 self.topic = explain(watch.view.dictionary, words) if watch and asks_craft else ""
                 self._turn_to("help")
             elif name == "craft" and words:
-                short = [label for label, each in self.watches.items() if each.view.name.lower() == words[0].lower()]
+                short = [label for label, each in self.watches.items() if each.view.is_called(words[0])]
                 self._wanted = short[0] if len(short) == 1 else choose(" ".join(words), self.watches, "craft")
             elif name == "chart" and watch and words:
                 watch.charted = [watch.place(word) for word in words[:_MOST_CHARTS]]
@@ -155,6 +161,9 @@ class Desk:
                 self._turn_to("charts" if name == "chart" else "craft")
         except LoopsatError as error:
             self.note = Note(str(error), BAD)
+
+    def _command(self, words: list[str], views: list[CraftView], confirm: bool = False) -> None:
+        self._awaited = {self._submit(words, view, confirm): WAITING for view in views}
 
     def _submit(self, words: list[str], view: CraftView, confirm: bool = False) -> str:
         id = self.client.submit(words, view, confirm=confirm)
@@ -166,8 +175,12 @@ class Desk:
     def _follow(self, record: CommandRecord, entry: Entry) -> None:
         if entry.craft in self.watches:
             self.watches[entry.craft].follow(record)
-        if record.id == self._awaited:
-            self.note = Note(f"{entry.status}  {entry.text}", STYLES[entry.status])
+        if record.id in self._awaited:
+            self._awaited[record.id] = record.status
+            steps = list(self._awaited.values())
+            count = f"  ({steps.count('completed')} of {len(steps)} craft have completed it)" * (len(steps) > 1)
+            if record.status == "failed" or "failed" not in steps:  # a failure stays in view
+                self.note = Note(f"{entry.status}  {entry.text}{count}", STYLES[entry.status])
         elif record.id in self._safing:
             self._safing[record.id] = entry.craft, record.status
             self._report_safing()

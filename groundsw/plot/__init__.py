@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from flightsw.errors import InputError
 from flightsw.files import replacing
+from groundsw import checks
 from groundsw.display import main_signals
 from groundsw.plot import coverage, descent, formation, paths, series, table, timeline
 from groundsw.plot.panel import Panel
@@ -27,7 +28,15 @@ _KINDS: dict[str, Callable[[Recording, str], list[Panel]]] = {
     "coverage": coverage.panels,
 }
 _MOST_LEGEND_ENTRIES = 12
-STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9, "lines.linewidth": 1.1}
+_MOST_ALSO_CHECKED = 2
+STYLE: Any = {
+    "text.parse_math": False,
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "lines.linewidth": 1.1,
+}
 
 
 def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
@@ -60,13 +69,22 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
 
 
 def _panels(recording: Recording, signals: Sequence[str]) -> list[Panel]:
-    """Pictures come first, and then the signals that a run reports on."""
+    """Pictures come first, and then the signals that a run reports on or checks."""
     if signals:
         return [panel for name in dict.fromkeys(signals) for panel in series.panels(recording, name)]
     declared = [place.entry.signal for place in recording.index.signals.values()]
     kinds, reported = main_signals(declared), {signal.name: len(signal.summary) for signal in declared}
     names = sorted(kinds, key=lambda name: (kinds[name] == "time", -reported[name]))
     panels = [panel for name in names for panel in _KINDS[kinds[name]](recording, name)]
+    against_time = {name for name in names if kinds[name] == "time"}
+    panels += [panel for name in _also_checked(recording, against_time) for panel in series.panels(recording, name)]
     if not any(panel.against_time for panel in panels):
         panels += series.panels(recording, names[0])
     return panels
+
+
+def _also_checked(recording: Recording, drawn: set[str]) -> list[str]:
+    """The first few other signals that the scenario's checks read."""
+    wanted = [each for each in checks.expectations(recording).values() if (each.min, each.max) != (None, None)]
+    names = dict.fromkeys(each.signal for each in wanted if not checks.needs_missing_plant(each, recording))
+    return [name for name in names if recording.index.find(name)[0].entry.signal.name not in drawn][:_MOST_ALSO_CHECKED]

@@ -22,14 +22,19 @@ def panels(recording: Recording, name: str) -> list[Panel]:
 
 
 def _draw_paths(recording: Recording, places: list[Place], axes: Any) -> None:
-    """Each runs from a ring to a dot. The star is the frame's origin."""
+    """Each runs from a ring to a dot. The star is the frame's origin, inside the asteroid if there is one."""
     paths = [thinned(recording, place) for place in places]
     for number, (place, path) in enumerate(zip(places, paths, strict=True)):
         axes.plot(*path.T, color=f"C{number}", label=place.craft, linewidth=0.8)
         axes.plot(*path[0], "o", color=f"C{number}", markerfacecolor="none", markersize=7)
         axes.plot(*path[-1], "o", color=f"C{number}", markersize=4)
     axes.plot(0, 0, 0, "*", color="0.3", markersize=11)
-    _frame(axes, places[0], np.vstack([*paths, np.zeros(3)]))
+    radius = recording.header.scenario["plant"].get("asteroid", {}).get("radius_m", 0.0)
+    if radius:
+        around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(0, np.pi, 13))
+        sphere = radius * np.array([np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)])
+        axes.plot_surface(*sphere, color="0.7", alpha=0.3, linewidth=0)
+    _frame(axes, places[0], np.vstack([*paths, np.full(3, radius), np.full(3, -radius)]))
 
 
 def _draw_shape(recording: Recording, places: list[Place], axes: Any) -> None:

@@ -13,6 +13,7 @@ from groundsw.recording import Array, Place, Recording
 
 _MOST_POINTS = 4000
 _MOST_EVENTS = 12
+_ROUNDING = 1e-9  # of its value: a signal that varies by less is drawn as constant
 _LABEL_WIDTH = 0.03  # of the time axis
 _EVENT_COLOURS = {"warning": "darkorange", "error": "crimson", "critical": "crimson"}
 _COMPONENT_STYLES = ("-", "--", ":", "-.")
@@ -55,6 +56,9 @@ def _draw(recording: Recording, places: list[Place], axes: Axes) -> None:
             )
     if signal.states:
         axes.set_yticks(range(len(signal.states)), signal.states)
+    low, high = axes.get_ylim()
+    if high - low < _ROUNDING * abs(high):
+        axes.set_ylim(high - 0.01 * abs(high), high + 0.01 * abs(high))
     axes.set(xlabel="time (s)", ylabel=unit)
     _draw_bounds(recording, signal.name, factor, axes)
 

@@ -12,9 +12,8 @@ from flightsw.core.block cimport Port
 from hil.core.plant cimport Plant
 
 from flightsw.attitude.params import GimballedThruster, from_euler, is_inertia
-from flightsw.attitude.sensor_params import ZERO
 from flightsw.attitude.signals import AXIS_TORQUE, GIMBAL_RATE, TRUE_ANGLES, TRUE_ANGLE_RATES, TRUE_GIMBAL, TRUE_RATE
-from flightsw.core.params import Matrix, NonNegative, Params, Vector, about
+from flightsw.core.params import ZERO, Matrix, NonNegative, Params, Vector, about
 from flightsw.formation.params import LeaderParams
 from hil.attitude.params import AllowUnphysical, check_moments
 

@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from flightsw.attitude.params import IDENTITY, Quaternion, Vectors, has_direction, is_inertia, torque_arms
-from flightsw.attitude.sensor_params import ZERO
-from flightsw.core.params import Matrix, NonNegative, Params, Positive, Vector, about, each
+from flightsw.core.params import ZERO, Matrix, NonNegative, Params, Positive, Vector, about, each
 from flightsw.errors import BadValue
 from flightsw.orbit.epoch import days_since_j2000
 from flightsw.wheels.params import Axes, EachNonNegative, EachPositive, unit_axes

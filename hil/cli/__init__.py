@@ -82,7 +82,7 @@ def main() -> None:
         if not hasattr(error, "format_message"):  # typer keeps its usage errors private
             raise
         command = getattr(getattr(error, "ctx", None), "command_path", "loopsat")
-        status = _complain(f"{error.format_message()} See `{command} --help`.", 2)
+        status = _complain(f"{error.format_message().rstrip('.')}. See `{command} --help`.", 2)
     sys.exit(status)
 
 

@@ -63,7 +63,7 @@ def send(
     port: options.Port = DEFAULT_PORT,
     host: options.Host = LOOPBACK,
     key: options.Key = None,
-    craft: Annotated[str, Option(help="Which craft, if the station has several.")] = "",
+    craft: Annotated[str, Option(help="Which craft, if the station has several, or all.")] = "",
     yes: Annotated[bool, Option("--yes", help="Confirm a hazardous command.")] = False,
     timeout: Annotated[float, Option(metavar="SECONDS", help="It expires if it has not arrived by then.")] = 5.0,
 ) -> None:
@@ -82,22 +82,24 @@ def send(
         raise InputError("give either a COMMAND or --file. See `loopsat send --help`.")
     words = commands.split(words[0]) if len(words) == 1 else words
     with Client(port, host, key) as client:
-        target = client.craft(craft, timeout)
+        targets = client.addressed(craft, timeout)
+        target = targets[0]
+        craft = craft if len(targets) > 1 else target.label
         if file:
             steps = read_steps(file, target.dictionary)
             for step in steps:
                 if step.hazardous and not yes:
                     _confirm(f"{step.place}: {step.words[0]}", step.words)
             confirmed = yes or any(step.hazardous for step in steps)
-            for step, answer in send_steps(client, steps, target.label, confirm=confirmed, timeout_s=timeout):
+            for step, answer in send_steps(client, steps, craft, confirm=confirmed, timeout_s=timeout):
                 echo(printable(f"{' '.join(step.words)}: {answer or 'completed'}"))
             return None
         if words and words[0].lower() == "help":
             return echo(printable(explain(target.dictionary, words[1:])))
-        if not yes and commands.is_hazardous(words, target.dictionary):
+        if not yes and any(commands.is_hazardous(words, each.dictionary) for each in targets):
             _confirm(words[0], words)
             yes = True
-        return echo(printable(client.send(words, craft=target.label, confirm=yes, timeout_s=timeout) or "completed"))
+        return echo(printable(client.send(words, craft=craft, confirm=yes, timeout_s=timeout) or "completed"))
 
 
 def keys(

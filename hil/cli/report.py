@@ -73,7 +73,16 @@ def _print_run(recording: Recording, took_s: float) -> None:
     if len(events) > _MOST_EVENTS:
         echo(f"  ... and {len(events) - _MOST_EVENTS:,} more events")
     echo()
-    print_table([_row(result) for result in recording.results], indent="  ")
+    rows = [_row(result) for result in recording.results]
+    labels = [row[0] for row in rows]
+    for row, result in zip(rows, recording.results, strict=True):
+        if labels.count(row[0]) > 1:  # they differ only in a unit's suffix
+            row[0] = printable(result.name)
+    print_table(rows, indent="  ")
+    if len(header.craft) > 1 and rows:
+        echo(
+            f"\n  A figure that covers all {len(header.craft)} craft is their largest, unless it is a least or a total."
+        )
     for result in recording.results:
         if result.note:
             echo(

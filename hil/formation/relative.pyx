@@ -11,9 +11,8 @@ from flightsw.formation.frame cimport (
 from flightsw.orbit.earth cimport earth_radius, earth_rate
 from hil.translation.body cimport ThrustedBody
 
-from flightsw.core.params import NonNegative, Params, Positive, Vector, about
+from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
 from flightsw.formation.params import LeaderParams
-from flightsw.translation.params import ORIGIN
 from hil.translation.params import BodyParams
 
 cdef enum:  # the leader's part of the state
@@ -35,8 +34,8 @@ class Drag(Params):
 class ForceDisturbance(Params):
     """A test force: constant + amplitude sin(harmonic n t) on each axis, where n is the mean motion."""
 
-    constant_n: Annotated[Vector, about("Its steady part.")] = ORIGIN
-    amplitude_n: Annotated[Vector, about("Its periodic part.")] = ORIGIN
+    constant_n: Annotated[Vector, about("Its steady part.")] = ZERO
+    amplitude_n: Annotated[Vector, about("Its periodic part.")] = ZERO
     harmonic: Annotated[Vector, about("Cycles an orbit.")] = (1.0, 1.0, 1.0)
 
 
@@ -46,7 +45,7 @@ class RelativeOrbitParams(BodyParams):
         Literal["nonlinear", "linear", "error"],
         about("Linear is Tschauner-Hempel. Error is linear about target_m, as if holding that point were free."),
     ] = "nonlinear"
-    target_m: Annotated[Vector, about("For the error dynamics.", source="guidance.position_m")] = ORIGIN
+    target_m: Annotated[Vector, about("For the error dynamics.", source="guidance.position_m")] = ZERO
     j2: Annotated[float, about("Oblateness. The follower feels what it has more than the leader.")] = 0.0
     perturbed_leader: Annotated[bool, about("J2 moves the leader and turns its frame too, as in a real orbit.")] = False
     radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = earth_radius()
@@ -68,7 +67,7 @@ cdef class RelativeOrbit(ThrustedBody):
         ThrustedBody.configure(self, params)
         leader, drag, disturbance = params.leader, params.drag, params.disturbance
         self.linear = params.dynamics != "nonlinear"
-        self.origin = as_vec3(params.target_m if params.dynamics == "error" else ORIGIN)
+        self.origin = as_vec3(params.target_m if params.dynamics == "error" else ZERO)
         self.mu = leader.mu_m3_s2
         self.oblateness = self.mu * params.j2 * params.radius_m**2
         self.perturbed = params.perturbed_leader

@@ -6,8 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from flightsw.attitude.params import IDENTITY, Quaternion, has_direction, is_inertia
-from flightsw.attitude.sensor_params import ZERO
-from flightsw.core.params import Matrix, NonNegative, Positive, Vector, about
+from flightsw.core.params import ZERO, Matrix, NonNegative, Positive, Vector, about
 from flightsw.interferometer import three_body
 from hil.attitude.params import AllowUnphysical, check_moments
 from hil.translation.params import BodyParams

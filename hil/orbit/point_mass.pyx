@@ -1,5 +1,6 @@
 """A craft that coasts in orbit."""
 
+import math
 from typing import Annotated
 
 from msgspec import field
@@ -11,7 +12,7 @@ from hil.orbit.gravity cimport Gravity
 
 from flightsw.core.params import Params, Vector, about
 from flightsw.errors import BadValue
-from flightsw.orbit.elements import Elements, to_state
+from flightsw.orbit.elements import Elements, refuse_inside_the_earth, to_state
 from flightsw.translation.signals import TRUE_POSITION, TRUE_VELOCITY
 from hil.orbit.gravity import GravityParams
 
@@ -29,6 +30,11 @@ class OrbitParams(Params):
                 raise BadValue(key, f"{problem}; an orbit takes either a position and a velocity, or elements.")
         if self.elements is None and not any(self.position_m):
             raise BadValue("position_m", "is the centre of the central body.")
+        mu = self.gravity.mu_m3_s2
+        if self.elements is None:
+            refuse_inside_the_earth("position_m", math.hypot(*self.position_m), mu)
+        else:
+            refuse_inside_the_earth("elements.semi_major_axis_m", self.elements.semi_major_axis_m, mu)
 
     def state(self):
         if self.elements is None:

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from msgspec import field
 
-from flightsw.core.params import NonNegative, Params, Positive, Vector, about
+from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
 from flightsw.errors import BadValue
-from flightsw.translation.params import ORIGIN
 
 
 class Thrusters(Params):
@@ -22,8 +21,8 @@ class Thrusters(Params):
 
 class BodyParams(Params):
     mass_kg: Annotated[Positive, about("At the start, with its propellant.")]
-    position_m: Annotated[Vector, about("At the start.")] = ORIGIN
-    velocity_m_s: Annotated[Vector, about("At the start, relative to the frame.")] = ORIGIN
+    position_m: Annotated[Vector, about("At the start.")] = ZERO
+    velocity_m_s: Annotated[Vector, about("At the start, relative to the frame.")] = ZERO
     thrusters: Annotated[Thrusters, about("Ideal ones if left out.")] = field(default_factory=Thrusters)
 
     def check(self) -> None:

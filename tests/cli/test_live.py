@@ -1,6 +1,8 @@
+import functools
 import math
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 from support.commands import free_port, loopsat, processes_marked, read_until, until
@@ -63,6 +65,23 @@ def test_up_takes_commands_from_send_until_it_is_stopped(start, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["flight.db"]
     slew = [record for record in load(tmp_path / "flight.db").commands if record.words[0] == "slew"]
     assert [record.status for record in slew] == ["sent", "accepted", "completed"]
+
+
+def test_send_commands_one_craft_by_number_or_all_in_one_cycle(loopsat_up):
+    session = loopsat_up(Path(__file__).parents[1] / "scenarios" / "orbit-pair.toml", paused=True)
+    send = functools.partial(loopsat, "send", "--port", session.port, "--timeout", 60)
+    assert "say which" in send("noop", status=2).stderr
+    send("--craft", 2, "noop")
+    assert send("--craft", "ALL", "at 2 safe").stdout.count("Queued as") == 2
+    assert "failed on craft1" in send("--craft", "all", "abort nothing", status=1).stderr
+    session.client.send("speed 1000", craft="1", timeout_s=60)
+    session.client.send("resume", craft="1", timeout_s=60)
+    for craft in "12":
+        session.client.wait_for("executive.mode", "safe", craft=craft, timeout_s=60)
+    done = [each for each in session.recording().commands if each.status == "completed"]
+    assert [each.craft for each in done if each.words == ("noop",)] == ["craft2"]
+    first, second = (each for each in done if each.words == ("safe",))
+    assert first.cycle == second.cycle and first.craft != second.craft
 
 
 def test_send_without_a_station_exits_3():

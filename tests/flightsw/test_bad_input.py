@@ -169,3 +169,25 @@ def test_any_value_at_any_key_runs_or_is_refused_by_name(value, place):
         assert path.name in str(error)
     else:
         assert recording.abort or recording.time_s[-1] == 2
+
+
+@pytest.mark.parametrize(
+    ("scenario", "key", "value", "cause"),
+    [
+        ("attitude/cubesat-mission", "plant.orbit.elements.semi_major_axis_m", 6878, "inside the Earth"),
+        ("formation/ring", "plant.leader.periapsis_m", 500e3, "inside the Earth"),
+        ("airbed/testbed", "guidance.position_m", [0.5, 1.1, 0], "y within 1 m"),
+        ("airbed/testbed", "guidance.position_m", [0.5, 0.3, 1], "z at 0"),
+    ],
+)
+def test_a_place_that_no_craft_can_be_is_refused(scenario, key, value, cause):
+    message = refusal(scenario, {key: value})
+    assert key in message and cause in message
+
+
+def test_false_unsets_an_optional_key_and_no_other():
+    check = {"signal": "truth.rate", "statistic": "peak", "min_deg": 1e3, "max": 1.0, "to_s": 5.0}
+    assert "is above max" in refusal(SLEW, {"expect.own": check})
+    recording = hil.run(SLEW, {"expect.own": check, "expect.own.min_deg": False})
+    assert next(each for each in recording.checks if each.name == "own").min is None
+    assert "expected a number" in refusal(SLEW, {"run.rate_hz": False})

@@ -162,6 +162,8 @@ async def test_the_safe_key_safes_every_craft_even_during_a_question(loopsat_up,
         await operator.sees(r"\d/3 \S+/craft2 ")
         operator.enter("noop")
         await operator.sees(r"completed \S+/craft2: noop")
+        operator.enter("all noop")
+        await operator.sees("3 of 3 craft have completed it")
         assert max(pane.region.bottom for pane in operator.app.query(Pane)) == 40
         operator.press("f6")
         operator.enter("stop")

@@ -13,6 +13,7 @@ from groundsw.plot import plot
     [
         ("airbed/swap", 5, (), {"truth.pose", "truth.separation", "truth.delta_v", "y (m)"}, {"estimate.pose"}),
         ("formation/ring", 2000, (), {"truth.position", "truth.separation", "x (m)", "z (m)"}, {"truth.pose"}),
+        ("lander/sampling", 5, (), {"descent", "truth.site_position.z"}, {"touchdown"}),
         ("airbed/testbed", 5, ("estimate.pose",), {"estimate.pose", "heading", "time (s)"}, {"truth.pose", "x (m)"}),
     ],
 )

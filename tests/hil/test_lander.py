@@ -144,3 +144,10 @@ def test_the_plot_shows_a_touchdown_if_there_was_one(tmp_path, scenario, lands):
     plot(hil.run(scenario), tmp_path / "run.svg")
     texts = set(re.findall(r"<!-- (.*?) -->", (tmp_path / "run.svg").read_text()))
     assert {"descent", "truth.pitch"} <= texts and ("touchdown, from the side" in texts) == lands
+
+
+@pytest.mark.parametrize("law", ["default", "phase-plane"])
+def test_a_new_landing_point_is_reached_without_overshoot(law):
+    recording = commanded("lander/descent", f"law {law}", "at 20 target 10", **{"run.duration_s": 500})
+    x = recording["truth.site_position.x"]
+    assert x[-1] == pytest.approx(10, abs=0.02) and x.max() < 10.05
