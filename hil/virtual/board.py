@@ -34,5 +34,4 @@ class VirtualBoard(contextlib.ExitStack):
         if self._pico.has_exited():
             raise Aborted(f"the virtual board stopped: {self._pico.last_words()}")
         while self.rig.time_s < time_s - self.rig.period_s / 2:
-            self._pico.run_timers(self.rig.time_s + self.rig.period_s, _PATIENCE_S)
-            self._pico.tell(self.rig.step(self._pico.duties), self.rig.time_s)
+            self._pico.advance(1, _PATIENCE_S)

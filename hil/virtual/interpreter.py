@@ -75,7 +75,7 @@ class Pico(contextlib.ExitStack):
         self.duties = [0] * 128
         self._rig, self._told_s, self._unanswered = rig, rig.time_s, False
         self.on_change: Callable[[int, int], None] = lambda pin, duty: None
-        self.missed_changes = False
+        self._missed_changes = False
         self.watchdog_ms = 0
         self.started = self.fed = self.wants_reset = False
         their_input, self._to_pico = os.pipe()
@@ -85,7 +85,7 @@ class Pico(contextlib.ExitStack):
         os.set_blocking(self._from_pico, False)
         os.set_blocking(self._to_pico, not real_time)
         self._errors = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        self.tell(rig.levels(), rig.time_s)
+        self._tell(rig.levels(), rig.time_s)
         settings |= {"wires": [their_input, their_output], "uart": uart, "chips": rig.chips}
         command = [*found, "-X", f"heapsize={HEAP_BYTES}"] if (found := micropython()) else [sys.executable, "-B"]
         # MicroPython dies of an argument longer than 255 bytes, so the settings travel in the environment.
@@ -115,7 +115,7 @@ class Pico(contextlib.ExitStack):
         lines = self._errors.read().decode(errors="replace").strip().splitlines()
         return lines[-1] if lines else f"exit status {self.process.returncode}"
 
-    def tell(self, changes: Iterable[Change], now_s: float) -> None:
+    def _tell(self, changes: Iterable[Change], now_s: float) -> None:
         """Send what the pins saw, and then the time."""
         records = array("i")
         for time_s, wire, value in (
@@ -124,15 +124,24 @@ class Pico(contextlib.ExitStack):
         ):
             records.extend((_ticks_us(time_s), wire, value))
         data = records.tobytes()
-        self._told_s, self.missed_changes = now_s, True
+        self._told_s, self._missed_changes = now_s, True
         with contextlib.suppress(BrokenPipeError, BlockingIOError):
             # A pipe takes this many whole records at once, so the reader never sees part of one.
             for start in range(0, len(data), 504):
                 os.write(self._to_pico, data[start : start + 504])
-            self.missed_changes = False
+            self._missed_changes = False
 
-    def run_timers(self, until_s: float, patience_s: float) -> None:
-        """Let the board end its pulses up to then, so that the rig knows their widths first. `tell` must follow."""
+    def advance(self, steps: int, patience_s: float) -> None:
+        """Move the rig on by this many periods, and the board with it."""
+        rig = self._rig
+        changes = rig.levels() if self._missed_changes else []
+        self._run_timers(rig.time_s + steps * rig.period_s, patience_s)
+        for _ in range(steps):
+            changes += rig.step(self.duties)
+        self._tell(changes, rig.time_s)
+
+    def _run_timers(self, until_s: float, patience_s: float) -> None:
+        """Let the board end its pulses up to then, so that the rig knows their widths first."""
         if self._unanswered or not any(self.duties[pin] for pin in self._rig.pulsed_pins):
             return
         with contextlib.suppress(BrokenPipeError, BlockingIOError):

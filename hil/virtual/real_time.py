@@ -11,7 +11,7 @@ from typing import TextIO
 from flightsw.board.bench import BenchParams
 from flightsw.errors import Aborted, InputError
 from hil.virtual.interpreter import POWER_ON, Pico, micropython, unpack_image
-from hil.virtual.rig import Change, Rig
+from hil.virtual.rig import Rig
 from hil.virtual.usb import Console, Port
 
 _START_UP = str(POWER_ON.with_name("start_up.py"))
@@ -109,15 +109,10 @@ class RealTimeBoard(contextlib.ExitStack):
         rig, pico, now = self._rig, self._pico, time.monotonic()
         before_s = rig.time_s
         self._began = max(self._began, now - before_s - _MOST_LAG_S - rig.period_s)
-        changes: list[Change] = rig.levels() if pico.missed_changes else []
         steps = int((now - self._began - before_s) / rig.period_s)
         if steps > 0:
             pico.listen()
-            pico.run_timers(before_s + steps * rig.period_s, _TIMERS_S)
-        for _ in range(steps):
-            changes += rig.step(pico.duties)
-        if rig.time_s > before_s:
-            pico.tell(changes, rig.time_s)
+            pico.advance(steps, _TIMERS_S)
             # A stall of this process is not the firmware's fault, so little of it counts against the watchdog.
             self._unfed_s += min(rig.time_s - before_s, max(4 * _TICK_S, rig.period_s))
 

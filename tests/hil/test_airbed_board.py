@@ -135,7 +135,7 @@ def test_run_fires_real_valves_over_a_simulated_table_and_never_floats_the_vehic
     assert pins and SUPPLY_PIN not in pins
 
 
-def faults_found(monkeypatch, overrides, stuck=None):
+def faults_found(monkeypatch, overrides, stuck=None, at_a_time=1):
     """In lock-step, with the rig's messages handed straight to the doctor."""
     rig = load_rig("airbed", None, {"run.rate_hz": 20, **overrides})
     rig._unread, actuate = [], rig.actuate
@@ -143,10 +143,12 @@ def faults_found(monkeypatch, overrides, stuck=None):
     if stuck:
         rig.actuate = lambda duties: (actuate(duties), rig.signals["actuator.valve_time"].put(stuck - 1, 1.0))
     bench = read_bench("airbed", None)
-    with (
-        VirtualBoard(rig, bench) as board,
-        Probe(board.port, pause=lambda _: board.advance_to(rig.time_s + rig.period_s)) as probe,
-    ):
+
+    def pause(_):
+        board._pico.listen()
+        board._pico.advance(at_a_time, 60)
+
+    with VirtualBoard(rig, bench) as board, Probe(board.port, pause=pause) as probe:
         assert probe.link.hello(60)
         probe.greet()
         findings = list(doctor.check_devices(probe, bench, lambda _: True))
@@ -176,6 +178,11 @@ def faults_found(monkeypatch, overrides, stuck=None):
 def test_the_doctor_names_what_is_wrong_and_nothing_else(monkeypatch, overrides, expected):
     faults = faults_found(monkeypatch, overrides)
     assert faults.keys() == expected.keys() and all(expected[subject] in faults[subject] for subject in faults), faults
+
+
+def test_pulses_keep_their_length_when_the_rig_catches_up_several_periods_at_once(monkeypatch):
+    """As it does in real time, whenever its process was held up."""
+    assert faults_found(monkeypatch, {"run.rate_hz": 200}, at_a_time=7) == {}
 
 
 def test_the_doctor_finds_a_valve_that_is_stuck_open(monkeypatch):

@@ -55,6 +55,8 @@ class Bus:
 
     def _run_timers(self, until_us: int) -> None:
         """Those that fall due by then, in order, each with the clock at its own time."""
+        if (until_us - self.now_us) & _MASK > _MASK // 2:
+            return  # an edge from before a SYNC, which has run the timers past it already
         while True:
             first, wait_us = None, ((until_us - self.now_us) & _MASK) + 1
             for timer in self.timers:
