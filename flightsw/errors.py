@@ -35,7 +35,9 @@ class BadValue(InputError):
 
 
 def missing_extra(what: str, extra: str) -> InputError:
-    return InputError(f"{what} needs the extra `{extra}`. In loopsat's folder, run: pip install '.[{extra}]'")
+    return InputError(
+        f"{what} needs the extra `{extra}`. Where loopsat is installed, run: pip install 'loopsat[{extra}]'"
+    )
 
 
 def join_key(table: str, key: str) -> str:

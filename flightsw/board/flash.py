@@ -127,6 +127,10 @@ def _prompt(port: str) -> Iterator[SerialTransport]:
             _interrupt(board, port)
             board.exec(_HELPERS)
             yield board
+        except KeyboardInterrupt:
+            raise Aborted(
+                f"{port}: flashing was interrupted, so the board may start no firmware. Flash again."
+            ) from None
         except (TransportError, OSError, struct.error, SyntaxError, ValueError) as error:
             raise Aborted(f"{port}: flashing stopped: {_cause(error)}. It is safe to flash again.") from None
 

@@ -159,6 +159,8 @@ def _prepare_table(options: tuple[inspect.Type, ...], table: Mapping[str, Any]) 
     value_type = next((o.value_type for o in options if isinstance(o, inspect.DictType)), None)
     if value_type is None or isinstance(value_type, inspect.AnyType):
         return table
+    for name in [name for name, value in table.items() if value is False]:
+        raise BadValue(name, f"there is no such table to remove. {suggest(name, set(table) - {name})}")
     return {name: _inside(name, value_type, value) for name, value in table.items()}
 
 

@@ -114,7 +114,7 @@ class Library:
     def load(self, source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
         """`source` is a built-in name or a path; either may end in `:variant`."""
         origins: dict[str, str] = {}
-        table, file = self._read(str(source), Path(), origins, ())
+        table, file = self._read(str(source), Path(), origins, (), set())
         for key, value in types_first(overrides or {}):
             value = _anchored({"type" if key.endswith(".type") else "": _plain(value)}, Path()).popitem()[1]
             try:
@@ -126,12 +126,18 @@ class Library:
                 origins[each] = f"{file}, --set"
         return Scenario(str(source), table, origins, file)
 
-    def _read(self, source: str, folder: Path, origins: dict[str, str], chain: tuple[str, ...]) -> tuple[Table, str]:
+    def _read(
+        self, source: str, folder: Path, origins: dict[str, str], chain: tuple[str, ...], laid: set[str]
+    ) -> tuple[Table, str]:
+        """`chain` leads to this file. One in `laid` is in the scenario already, and would undo what came after it."""
         path, variant = self._locate(source, folder)
         link = f"{path.resolve()}:{variant}"
         if link in chain:
             circle = " -> ".join(Path(each.rpartition(":")[0]).name for each in (*chain, link))
             raise InputError(f"{path}: extends: goes round in a circle ({circle}).")
+        if link in laid:
+            return {}, ""
+        laid.add(link)
         own = _anchored(read_toml(path), path.parent)
         file = f"{path.parent.name}/{path.name}" if path.is_relative_to(self.root) else str(path)
         try:
@@ -142,13 +148,14 @@ class Library:
         for layer in layers:
             for base in _bases(layer.pop("extends", []), file):
                 try:
-                    inherited, _ = self._read(base, path.parent, origins, (*chain, link))
+                    inherited, _ = self._read(base, path.parent, origins, (*chain, link), laid)
                 except BadValue as error:
                     raise InputError(f"{file}: extends: {error}") from None
                 inherited.pop("case", None)
                 table = merge(table, inherited)
             table = merge(table, layer)
             origins.update(dict.fromkeys(keys_of(layer), file))
+            laid = set()  # a variant that names a file again means to go back to it
         return table, file
 
     def _locate(self, source: str, folder: Path) -> tuple[Path, str]:

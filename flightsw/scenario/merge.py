@@ -30,11 +30,15 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
 
 def assign(table: Table, key: str, value: Any) -> Table:
     """A copy with one dotted key set. Items of a list count from 1: `plant.craft.2.position_m`."""
-    parts = [part for part in re.split(r"[.\[\]]", key) if part]
+    parts = key_parts(key)
     if not parts:
         raise BadValue(key, "is not a key.")
     result: Table = _assigned(table, parts, value, key)
     return result
+
+
+def key_parts(key: str) -> list[str]:
+    return [part for part in re.split(r"[.\[\]]", key) if part]
 
 
 def types_first(values: Mapping[str, Any]) -> list[tuple[str, Any]]:

@@ -9,6 +9,7 @@ from typing import Any
 from flightsw.files import replacing
 from flightsw.version import VERSION
 from groundsw.campaign_report.drivers import FALSE_ALARMS
+from groundsw.campaign_report.grid import grid_rows
 from groundsw.campaign_report.results import Results
 from groundsw.campaign_report.summary import PERCENTILES, summarise
 from groundsw.display import accepted_range, metric_label, printable, quantity, shown_unit
@@ -44,6 +45,7 @@ def write_report(results: Results, path: Path | str) -> None:
     ]
     body = [
         *_outcome(results, summary),
+        *_grid(summary),
         *_drivers(summary),
         *_metrics(results, summary),
         *_worst(results, summary),
@@ -72,6 +74,14 @@ def _outcome(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
     if all(spread["accepted"] == [None, None] for spread in summary["metrics"].values()):
         remark += " The scenario has no checks, so only an abort can fail a run."
     yield _tag("p", remark)
+
+
+def _grid(summary: dict[str, Any]) -> Iterator[_Markup]:
+    if summary["grid"]:
+        headings, *rows = grid_rows(summary)
+        yield _tag("h2", "The grid")
+        yield _tag("p", "Each figure is the median of that point's runs.")
+        yield _table(headings, rows, kind="figures", id="grid")
 
 
 def _drivers(summary: dict[str, Any]) -> Iterator[_Markup]:

@@ -36,6 +36,7 @@ class Results:
     aborts: Sequence[str]  # empty where the run reached its end
     repeat: str  # the shell command that repeats one run, with {run} where its number goes
     drawn: Mapping[str, NDArray[Any] | Sequence[Any]] = field(default_factory=dict)  # numbers, vectors or choices
+    swept: Sequence[str] = ()  # the keys of `drawn` that span a grid
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     envelopes: Mapping[str, Envelope] = field(default_factory=dict)
     envelope_runs: int | None = None  # how many runs, from the first, the envelopes cover. All if None.

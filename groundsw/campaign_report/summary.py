@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundsw.campaign_report.drivers import drivers
+from groundsw.campaign_report.grid import grid_points
 from groundsw.campaign_report.results import Array, Metric, Results
 
 CONFIDENCE = 0.95
@@ -33,6 +34,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "metrics": {name: _spread(metric) for name, metric in results.metrics.items()},
         "worst": _worst(results),
         "drivers": drivers(results),
+        "grid": grid_points(results),
     }
 
 

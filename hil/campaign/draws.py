@@ -1,7 +1,6 @@
 """The values of one run. They depend on the scenario's seed, the run's number and the dispersion's name alone."""
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from random import Random
 from statistics import NormalDist
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 from flightsw.errors import BadValue
 from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep, Uniform
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import assign, lookup, types_first
+from flightsw.scenario.merge import assign, key_parts, lookup, types_first
 from flightsw.scenario.schema import Table
 
 T = TypeVar("T")
@@ -22,7 +21,7 @@ _STANDARD = NormalDist()
 def key_of(name: str, dispersion: Dispersion) -> str:
     if isinstance(dispersion, RandomFault):
         return f"faults.{name}"
-    return ".".join(part for part in re.split(r"[.\[\]]", dispersion.key) if part)
+    return ".".join(key_parts(dispersion.key))
 
 
 def grid_size(scenario: Scenario) -> int:

@@ -1,12 +1,13 @@
 """Refusing, before the first run, a dispersion that would not do what it says."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from flightsw.core.validate import stem
 from flightsw.errors import BadValue, InputError
-from flightsw.scenario.dispersions import Choice, Dispersion, RandomFault, Sweep
+from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep
 from flightsw.scenario.load import Scenario
+from flightsw.scenario.merge import key_parts
 from hil.batch import check_expectations
 from hil.bridge import Bridge
 from hil.campaign.draws import applied, draw, key_of
@@ -16,7 +17,8 @@ _MOST_VALUES_TRIED = 64
 _NOT_FLOWN = ("disperse", "description", "case", "source", "format", "board", "expect")
 
 
-def check(scenario: Scenario) -> None:
+def check(scenario: Scenario, set_keys: Iterable[str] = ()) -> None:
+    """`set_keys` are those that the command line changed."""
     _assemble(scenario)
     samples = [draw(scenario, number) for number in range(1, _TRIES + 1)]
     taken: dict[str, str] = {}
@@ -24,23 +26,38 @@ def check(scenario: Scenario) -> None:
         key = key_of(name, dispersion)
         try:
             _check_key(key, scenario.table["disperse"][name], taken)
+            _refuse_overwriting(key, dispersion, set_keys)
             for candidates in _candidates(dispersion, [sample[key] for sample in samples]):
                 _check_any_applies(scenario, key, candidates)
         except BadValue as error:
             raise scenario.blame(error.under(f"disperse.{name}")) from None
-        taken[".".join(map(stem, key.split("."))) + "."] = name
+        taken[_path(key)] = name
 
 
 def _check_key(key: str, table: dict[str, Any], taken: dict[str, str]) -> None:
     if key.partition(".")[0] in _NOT_FLOWN:
         raise BadValue("key", f"{key} has no effect on how a simulation flies.")
-    path = ".".join(map(stem, key.split("."))) + "."
+    path = _path(key)
     for other, name in taken.items():
         if other.startswith(path) or path.startswith(other):
             raise BadValue("", f"sets {key}, which disperse.{name} sets too. Keep one.")
     for typed in table:
         if "_deg" in key and "_deg" in typed:
             raise BadValue(typed, f"{key} is in degrees already. Type {stem(typed)}.")
+
+
+def _refuse_overwriting(key: str, dispersion: Dispersion, set_keys: Iterable[str]) -> None:
+    about_nominal = (isinstance(dispersion, Normal) and dispersion.mean is None) or (
+        isinstance(dispersion, RandomAttitude) and dispersion.within_rad is not None
+    )
+    for each in () if about_nominal else set_keys:
+        if _path(each).startswith(_path(key)):
+            raise BadValue("", f"would overwrite --set {each}. Change this table instead, or set it to false.")
+
+
+def _path(key: str) -> str:
+    """Alike for all spellings of a key, and the start of those of the keys under it."""
+    return "".join(f"{stem(part)}." for part in key_parts(key))
 
 
 def _candidates(dispersion: Dispersion, drawn: list[Any]) -> Iterator[list[Any]]:

@@ -48,6 +48,7 @@ def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Resu
         aborts=aborts,
         repeat=repeat,
         drawn=drawn.columns(),
+        swept=[key_of(name, each) for name, each in scenario.params.disperse.items() if isinstance(each, Sweep)],
         metrics={name: Metric(np.array(each), it.unit, it.min, it.max) for name, (it, each) in metrics.items()},
         envelopes={
             name: Envelope(time_s[seen], low[seen], high[seen], unit=unit)
@@ -109,6 +110,8 @@ def write_csv(path: Path, scenario: Scenario, metrics: list[str], outcomes: Iter
             drawn: dict[str, Any] = {}
             for key, value in outcome.draws.items():
                 drawn.update([(key, _cell(value))] if key in whole else _items(key, value))
+                if isinstance(dispersions.get(key), RandomFault):  # also by itself, to sort on
+                    drawn[f"{key}.start_s"] = value and value["start_s"]
             if outcome.number == 1:
                 writer.writerow(map(_cell, ["run", "passed", "abort", *drawn, *metrics]))
             values = {result.name: result.value for result in outcome.results}

@@ -39,6 +39,7 @@ _VERBS: dict[str, Callable[..., None]] = {
     "export": recordings.export,
     "replay": recordings.replay,
 }
+_INTERRUPTED = 130  # what typer makes of Ctrl-C
 
 
 def _print_version(wanted: bool) -> None:
@@ -83,6 +84,8 @@ def main() -> None:
             raise
         command = getattr(getattr(error, "ctx", None), "command_path", "loopsat")
         status = _complain(f"{error.format_message().rstrip('.')}. See `{command} --help`.", 2)
+    if status == _INTERRUPTED:
+        _complain("interrupted.", status)
     sys.exit(status)
 
 

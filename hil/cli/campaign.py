@@ -45,8 +45,9 @@ def campaign(
 
     if workers and scheduler is not None:
         raise InputError("--workers is for this machine; with --scheduler, the cluster's own workers are used.")
-    loaded = LIBRARY.load(scenario, options.overrides(settings))
-    preflight.check(loaded)
+    overrides = options.overrides(settings)
+    loaded = LIBRARY.load(scenario, overrides)
+    preflight.check(loaded, overrides)
     if out and only is None:
         _check_folder(out)
     if only:
@@ -129,6 +130,8 @@ def _fly_missing(scenario: "Scenario", stored: "Store", runs: int, workers: int 
     done = stored.count(runs)
     if done:
         echo(f"Resuming: {done:,} of {runs:,} runs are done already.", err=True)
+    if (held := stored.count(MAX_RUNS)) > done:
+        echo(f"The folder keeps {held:,} runs; its table and report will cover the first {runs:,}.", err=True)
     if done == runs:
         return
     workers = min(workers or engines.cores(), runs - done)
@@ -169,6 +172,7 @@ def _cases(scenario: "Scenario", outcomes: Iterator["Outcome"]) -> Iterator[tupl
 
 
 def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None:
+    from groundsw.campaign_report import grid_rows
     from groundsw.display import accepted_range, metric_label, printable, quantity
     from hil.cli import report
 
@@ -181,6 +185,9 @@ def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None
         label = metric_label(name, metric["unit"])
         rows.append([label, *spread, accepted, accepted and f"{metric['failed']:,}"])
     report.print_table(rows, indent="  ")
+    if summary["grid"]:
+        echo("\nBy point of the grid, with medians:")
+        report.print_table(grid_rows(summary), indent="  ")
     if drivers := [driver["input"] for driver in summary["drivers"][:_MOST_NAMED]]:
         echo(f"\nFailure goes with: {printable(', '.join(drivers))}")
     if worst := [run for run in summary["worst"] if not run["passed"]][:_MOST_NAMED]:

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 import msgspec
 from typer import Exit, echo, style
 
+from flightsw.core.catalog import is_user_type
 from flightsw.errors import Aborted
 from flightsw.files import replacing
 from groundsw import export
@@ -79,10 +80,6 @@ def _print_run(recording: Recording, took_s: float) -> None:
         if labels.count(row[0]) > 1:  # they differ only in a unit's suffix
             row[0] = printable(result.name)
     print_table(rows, indent="  ")
-    if len(header.craft) > 1 and rows:
-        echo(
-            f"\n  A figure that covers all {len(header.craft)} craft is their largest, unless it is a least or a total."
-        )
     for result in recording.results:
         if result.note:
             echo(
@@ -90,10 +87,27 @@ def _print_run(recording: Recording, took_s: float) -> None:
                     printable(f"{result.name}: {result.note}"), 110, initial_indent="\n  ", subsequent_indent="  "
                 )
             )
+    for remark in _remarks(recording):
+        echo(printable(f"\n  {remark}"))
     extent = f"{recording.steps:,} steps, {recording.steps / header.rate_hz:g} s, in {took_s:.2g} s"
     checks = f"{sum(check.passed for check in recording.checks)} of {len(recording.checks)} checks"
     outcome = verdict(recording.passed, "ABORTED" if recording.abort and not recording.passed else "")
     echo(f"\n{outcome}: {checks if recording.checks else 'it has no checks'}; {extent}")
+
+
+def _remarks(recording: Recording) -> Iterator[str]:
+    """What the figures alone would hide."""
+    scenario, count = recording.header.scenario, len(recording.header.craft)
+    if count > 1 and recording.results:
+        yield f"A figure that covers all {count} craft is their largest, unless it is a least or a total."
+    for table in (scenario, *(scenario.get(craft, {}) for craft in recording.rows)):
+        for name, fault in table.get("faults", {}).items():
+            if isinstance(fault, dict) and fault.get("start_s", 0) > scenario["run"]["duration_s"]:
+                yield f"The fault {name} never began: its start_s is after the end of the run."
+    if not recording.passed and is_user_type(str(scenario.get("control", {}).get("type"))):
+        outputs = [place for place in recording.index.signals.values() if place.entry.signal.group == "control"]
+        if outputs and not any(recording.at(place).any() for place in outputs):
+            yield "Your law's outputs stayed at zero. `step` must write them, as in: self.torque[:] = ..."
 
 
 def failure(check: Result) -> str:

@@ -176,3 +176,19 @@ def test_a_cluster_gives_the_same_though_a_worker_is_killed(own, held, start, tm
 def test_a_scheduler_that_is_no_address_is_named():
     address = f"nonsense://127.0.0.1:{free_port()}"
     assert address in loopsat("campaign", HURRIED, "--runs", 1, "--scheduler", address, status=2).stderr
+
+
+def test_a_sweep_is_reported_point_by_point(own):
+    grid = json.loads((own / "whole" / "summary.json").read_text())["grid"]
+    assert [(each["point"], each["passed"]) for each in grid] == [
+        ({"control.stiffness": value}, int(value != 3)) for value in range(1, 11)
+    ]
+    for each, row in zip(grid[3:], rows(own / "whole")[3:], strict=True):
+        assert each["medians"] and each["medians"] == {name: float(row[name]) for name in each["medians"]}
+    assert 'id="grid"' in (own / "whole" / "report.html").read_text()
+
+
+def test_a_setting_that_the_draws_would_overwrite_is_refused():
+    setting = ["--runs", 1, "--set", "plant.wheels.max_torque_n_m=0.001"]
+    assert "would overwrite --set" in loopsat("campaign", HURRIED, *setting, status=2).stderr
+    loopsat("campaign", HURRIED, *setting, "--set", "disperse.torque=false", status=1)

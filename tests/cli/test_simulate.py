@@ -146,3 +146,18 @@ def test_the_recording_is_saved_though_nobody_reads_the_output(tmp_path):
 def test_an_item_of_a_list_that_is_not_given_says_to_give_the_list():
     done = loopsat("run", SLEW, "--set", "plant.no_list.1=2", status=2)
     assert "Give the whole list" in done.stderr
+
+
+def test_a_law_that_writes_nothing_and_a_fault_that_never_begins_are_pointed_out(tmp_path):
+    (tmp_path / "law.py").write_text(
+        "from flightsw.attitude.signals import TORQUE\n"
+        "from flightsw.blocks import PythonBlock\n"
+        "class Law(PythonBlock):\n"
+        "    outputs = {'torque': TORQUE}\n"
+        "    def step(self):\n"
+        "        return [1, 2, 3]\n"
+    )
+    late = "faults.late={signal = 'actuator.wheel_torque', type = 'dead', start_s = 1e4}"
+    settings = ["--set", "control.type=law.py:Law", "--set", late]
+    said = loopsat("run", "wheels/dispersed", *settings, status=1, cwd=tmp_path).stdout
+    assert "stayed at zero" in said and "late never began" in said

@@ -8,6 +8,8 @@ import pytest
 from support.simulation import SLEW, TESTS, assert_identical, write_scenario
 
 import hil
+from flightsw.errors import InputError
+from hil.library import LIBRARY
 
 SPIN_DOWN = """
 [run]
@@ -145,3 +147,16 @@ def test_a_non_finite_state_aborts_with_signal_and_time_and_keeps_the_recording(
 def test_an_expected_abort_passes_only_if_it_happens():
     assert hil.run(SLEW, DIVERGING | {"run.expect_abort": True}).passed
     assert not hil.run(SLEW, {"run.expect_abort": True}).passed
+
+
+def test_a_file_that_two_bases_extend_counts_once(tmp_path):
+    (tmp_path / "longer.toml").write_text('extends = "attitude/slew"\nrun.duration_s = 77.0')
+    (tmp_path / "seeded.toml").write_text('extends = "attitude/slew"\nrun.seed = 5')
+    (tmp_path / "both.toml").write_text('extends = ["longer.toml", "seeded.toml"]')
+    run = LIBRARY.load(tmp_path / "both.toml").params.run
+    assert (run.duration_s, run.seed) == (77, 5)
+
+
+def test_removing_a_table_that_is_not_there_suggests_the_one_that_is():
+    with pytest.raises(InputError, match=r"--set: faults.wek: there is no such table to remove. Did you mean weak"):
+        LIBRARY.load("attitude/slew", {"faults.weak": {"signal": "sensor.rate", "type": "dead"}, "faults.wek": False})
