@@ -5,14 +5,12 @@ import math
 import os
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import time
 from pathlib import Path
 
-from _measure import Report
+from _measure import LOOPSAT, Report
 
-LOOPSAT = Path(sysconfig.get_path("scripts")) / "loopsat"
 FULL_RUNS = 10_000
 
 

@@ -67,3 +67,12 @@ def start(tmp_path):
         process.kill()
         process.wait()
         process.stdout.close()
+
+
+@pytest.fixture
+def loopsat_up(loopsat_up, monkeypatch):
+    """The product's own fixture, with a client that outwaits a busy machine."""
+    from support.client import PatientClient  # it loads NumPy, which must follow the setting of its threads
+
+    monkeypatch.setattr("hil.session.Client", PatientClient)
+    return loopsat_up

@@ -74,10 +74,10 @@ def test_send_commands_one_craft_by_number_or_all_in_one_cycle(loopsat_up):
     send("--craft", 2, "noop")
     assert send("--craft", "ALL", "at 2 safe").stdout.count("Queued as") == 2
     assert "failed on craft1" in send("--craft", "all", "abort nothing", status=1).stderr
-    session.client.send("speed 1000", craft="1", timeout_s=60)
-    session.client.send("resume", craft="1", timeout_s=60)
+    session.client.send("speed 1000", craft="1")
+    session.client.send("resume", craft="1")
     for craft in "12":
-        session.client.wait_for("executive.mode", "safe", craft=craft, timeout_s=60)
+        session.client.wait_for("executive.mode", "safe", craft=craft)
     done = [each for each in session.recording().commands if each.status == "completed"]
     assert [each.craft for each in done if each.words == ("noop",)] == ["craft2"]
     first, second = (each for each in done if each.words == ("safe",))

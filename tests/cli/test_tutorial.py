@@ -20,6 +20,8 @@ def test_every_command_does_what_the_tutorial_says(start, tmp_path):
         assert program == "loopsat"
         if verb in ("up", "send"):
             arguments = ["--port", port, *arguments]
+        if verb == "send":
+            arguments = ["--timeout", PATIENCE_S, *arguments]
         if line.endswith("# keeps running"):
             flight = start(verb, *arguments)
             said = read_until(flight, shown.strip())

@@ -9,6 +9,7 @@ import json
 import random
 
 import pytest
+from support.bench import needs_micropython
 from support.firmware import MOVING, Firmware
 
 from firmware import protocol
@@ -50,7 +51,6 @@ builtins.checked = checked
 while True:
     loop.step()
 """
-needs_micropython = pytest.mark.skipif(interpreter.micropython() is None, reason="no MicroPython on this machine")
 
 
 class CheckEveryValue(ast.NodeTransformer):

@@ -2,18 +2,12 @@
 
 from hypothesis import given
 from hypothesis import strategies as st
+from support.firmware import encode
 
 from firmware import protocol
 
 fields = st.lists(st.integers(-(2**23), 2**23 - 1), max_size=protocol.MAX_FIELDS)
 frames = st.tuples(st.integers(0, 255), st.integers(0, 0xFFFF), fields)
-
-
-def encode(kind, sequence, values):
-    encoder = protocol.Encoder()
-    for index, value in enumerate(values):
-        encoder.fields[index] = value
-    return bytes(encoder.encode(kind, sequence, len(values)))
 
 
 def decode(data):

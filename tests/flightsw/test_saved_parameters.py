@@ -19,7 +19,7 @@ def up(loopsat_up, tmp_path, monkeypatch):
 
     def up(**options):
         session = loopsat_up("wheels/testbed", **options)
-        return session, lambda line: session.client.send(line, timeout_s=60)
+        return session, lambda line: session.client.send(line)
 
     return up
 

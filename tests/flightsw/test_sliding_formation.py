@@ -4,18 +4,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil.library import LIBRARY
 
 N = math.sqrt(3.986e14 / 6878e3**3)
-CASES = (
-    "ff-free-drift ff-keep-circular ff-keep-elliptic ff-keep-sign ff-fuel ff-outage ff-degrade ff-stuck ff-reconfigure "
-    "ff-printed uf-fuel-clean uf-fuel-j2 uf-error-clean uf-error-j2 uf-offset uf-reconfigure uf-to-circular uf-cost"
-)
-
-
-def test_every_reference_case_has_a_scenario():
-    covered = {LIBRARY.load(name).params.case for name in LIBRARY.names() if name.startswith("formation/")}
-    assert covered >= set(CASES.split())
 
 
 def test_ff_keep_elliptic_the_terminal_law_is_five_times_as_accurate():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.commands import PATIENCE_S, until
+from support.commands import until
 
 import hil
 from flightsw.formation import least_fuel
@@ -124,7 +124,7 @@ def test_a_live_loop_runs_on_while_it_plans_and_replays_exactly(tmp_path, gated,
     until(lambda: session.client.craft("craft1").flight.health.cycle > 20)
     (tmp_path / "draft").write_text("0.125")
     (tmp_path / "draft").rename(tmp_path / "gate")
-    session.client.wait_for("control.craft1.force.x", lambda force: force == 0.125, timeout_s=PATIENCE_S)
+    session.client.wait_for("control.craft1.force.x", lambda force: force == 0.125)
     session.close()
     (tmp_path / "gate").write_text("0.5")
     recording = session.recording()
@@ -135,8 +135,8 @@ def test_a_live_loop_runs_on_while_it_plans_and_replays_exactly(tmp_path, gated,
 
 def test_a_live_transfer_takes_goto_and_replays_exactly(loopsat_up):
     session = loopsat_up("formation/transfer-approach", SHORT, speed=50)
-    first = session.client.wait_for_event("transfer-planned", craft="craft1", timeout_s=PATIENCE_S)
-    session.client.send("goto -30 20", craft="craft1", timeout_s=PATIENCE_S)
-    session.client.wait_for_event("transfer-planned", craft="craft1", from_s=first.cycle + 1, timeout_s=PATIENCE_S)
+    first = session.client.wait_for_event("transfer-planned", craft="craft1")
+    session.client.send("goto -30 20", craft="craft1")
+    session.client.wait_for_event("transfer-planned", craft="craft1", from_s=first.cycle + 1)
     session.close()
     assert replay(session.recording()).identical

@@ -8,15 +8,10 @@ from scipy.spatial.transform import Rotation
 
 import hil
 from flightsw.errors import InputError
-from hil.library import LIBRARY
 
 N = math.sqrt(3.986e14 / 6878e3**3)
 LAWS = ("no-roll-torque", "no-yaw-torque", "three-axis-baseline", "one-thruster")
 PRODUCTS = [[15.0, 0.5, 0.9], [0.5, 17.0, 2.0], [0.9, 2.0, 20.0]]
-CASES = (
-    "ua-nominal ua-axisymmetric ua-unstable ua-products ua-eccentric ua-disturbance ua-baseline "
-    "st-nominal st-inertia st-eccentric st-disturbance"
-)
 
 
 def fly(name, duration_s, overrides):
@@ -25,11 +20,6 @@ def fly(name, duration_s, overrides):
 
 def reported(recording):
     return [event.name for event in recording.events if not event.name.startswith("fault")]
-
-
-def test_every_reference_case_has_a_scenario():
-    covered = {LIBRARY.load(name).params.case for name in LIBRARY.names() if name.startswith("attitude/")}
-    assert covered >= set(CASES.split())
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest, chi2_contingency
 from support.browser import CHROMIUM, Browser
+from support.commands import until
 
 from groundsw.campaign_report import Envelope, Metric, Results, summarise, write_report
 
@@ -138,8 +139,7 @@ def test_the_page_shows_text_as_text_and_loads_nothing(tmp_path):
     browser = Browser(tmp_path / "profile")
     try:
         browser.call("Page.navigate", url=page.as_uri())
-        while not browser.evaluate("location.protocol == 'file:' && document.readyState == 'complete'"):
-            pass
+        until(lambda: browser.evaluate("location.protocol == 'file:' && document.readyState == 'complete'"))
         assert browser.each("title, h1") == [f"Campaign of {MARKUP}"] * 2
         assert browser.each(".rate") == ["75 of 100 runs passed: 75 %"]
         assert browser.each("#drivers figcaption") == [f"{MARKUP}: strength 1.00"]

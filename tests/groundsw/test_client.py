@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 import pytest
-from support.commands import PATIENCE_S, until
+from support.client import step
+from support.commands import until
 from support.simulation import EXAMPLES
 
 from flightsw.errors import InputError
@@ -17,15 +18,9 @@ def paused(loopsat_up):
     return loopsat_up("wheels/testbed", paused=True)
 
 
-def step(client, cycles):
-    cycle = client.craft().flight.health.cycle
-    client.send(f"step {cycles}", timeout_s=PATIENCE_S)
-    until(lambda: client.craft().flight.health.cycle == cycle + cycles)
-
-
 def test_stepping_runs_exactly_so_many_cycles_and_history_has_each(paused):
     client = paused.client
-    client.send("speed 50", timeout_s=PATIENCE_S)
+    client.send("speed 50")
     step(client, 120)
     history, recording = client.history("truth.rate", from_s=1), paused.recording()
     assert recording.steps == 120
@@ -36,19 +31,19 @@ def test_stepping_runs_exactly_so_many_cycles_and_history_has_each(paused):
 
 def test_a_wait_does_not_take_values_from_before_the_command(loopsat_up):
     client = loopsat_up("wheels/testbed", {"plant.attitude": [1, 0, 0, 0]}, speed=10).client
-    client.send("slew 0 0 30", timeout_s=PATIENCE_S)
-    client.wait_for("truth.pointing_error", lambda error: error < math.radians(1), hold_s=1, timeout_s=PATIENCE_S)
+    client.send("slew 0 0 30")
+    client.wait_for("truth.pointing_error", lambda error: error < math.radians(1), hold_s=1)
     assert client.value("truth.attitude.z") == pytest.approx(math.sin(math.radians(15)), abs=0.01)
 
 
 def test_each_kind_of_failure_has_its_own_error(paused):
     client = paused.client
     with pytest.raises(InputError, match="YAW_DEG must be at most 360"):
-        client.send("slew 0 0 400", timeout_s=PATIENCE_S)
+        client.send("slew 0 0 400")
     with pytest.raises(CommandFailed, match="hazardous"):
-        client.send("arm", timeout_s=PATIENCE_S)
+        client.send("arm")
     with pytest.raises(CommandFailed, match="longer than"):
-        client.send(["target", "1" * 20_000], timeout_s=PATIENCE_S)
+        client.send(["target", "1" * 20_000])
     with pytest.raises(InputError, match=r"Did you mean truth\.rate"):
         client.value("truth.rat")
     with pytest.raises(InputError, match="no craft is named"):
@@ -61,7 +56,7 @@ def test_each_group_has_its_own_rate_and_the_archive_keeps_every_cycle(loopsat_u
     session = loopsat_up("wheels/testbed")
     client = session.client
     for command in ("rate all 0", "rate truth 40", "rate sensor 2"):
-        client.send(command, timeout_s=PATIENCE_S)
+        client.send(command)
     groups = []
     with client.subscribe() as subscription:
         for news in subscription:
@@ -78,8 +73,8 @@ def test_each_group_has_its_own_rate_and_the_archive_keeps_every_cycle(loopsat_u
 def test_a_burst_of_commands_all_run_in_order(paused):
     client, craft = paused.client, paused.client.craft()
     for number in range(600):
-        client.submit(f"set control.gain_n_m {number + 1}e-6", craft, timeout_s=PATIENCE_S)
-    assert client.send("get control.gain_n_m", timeout_s=PATIENCE_S) == "control.gain_n_m = 0.0006"
+        client.submit(f"set control.gain_n_m {number + 1}e-6", craft)
+    assert client.send("get control.gain_n_m") == "control.gain_n_m = 0.0006"
     done = [record.words[2] for record in paused.recording().commands[:-1] if record.status == "completed"]
     assert done == [f"{number + 1}e-6" for number in range(600)]
 
@@ -98,8 +93,8 @@ def test_a_client_that_stalls_holds_up_nobody_and_then_catches_up(loopsat_up):
         try:
             for _ in range(1000):  # enough to fill every queue on the way to it
                 with pytest.raises(InputError):
-                    session.client.send(["noop", "x" * 15_000], timeout_s=PATIENCE_S)
-            session.client.send("safe", timeout_s=PATIENCE_S)
+                    session.client.send(["noop", "x" * 15_000])
+            session.client.send("safe")
         finally:
             stalled.send_signal(signal.SIGCONT)
         assert stalled.stdout.read() == "Mode active -> safe\n"

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.client import PatientClient
 from support.commands import PATIENCE_S, free_port, read_until
 from textual import events
 from textual.geometry import Region
@@ -222,7 +223,7 @@ async def test_a_full_disk_is_an_alarm(start):
 @asynchronous
 async def test_others_text_stays_text_on_every_page_and_size(loopsat_up):
     session = loopsat_up("wheels/testbed")
-    with Client(session.port, user="[red]ann[/]\x1b[2J") as other:
+    with PatientClient(session.port, user="[red]ann[/]\x1b[2J") as other:
         other.send("noop")
     async with operating(session.port) as operator:
         await operator.sees(re.escape(r"noop  ([red]ann[/]\x1b[2J)"))

@@ -6,12 +6,13 @@ import sys
 
 import numpy as np
 import pytest
+from support.client import PatientClient
 from support.commands import PATIENCE_S, free_port, loopsat, read_until, until
 from support.relay import Relay
 
 import hil
 from groundsw.archive import load
-from groundsw.client import Client, CommandFailed, TimedOut
+from groundsw.client import CommandFailed, TimedOut
 
 SCENARIO = "wheels/testbed"
 COUNTED = "fault sensor.rate bias value=0"  # each run of it leaves one more fault in the list
@@ -24,7 +25,7 @@ def port():
 
 @pytest.fixture
 def client(port):
-    with Client(port, user="ada") as client:
+    with PatientClient(port, user="ada") as client:
         yield client
 
 
@@ -48,11 +49,11 @@ def relay(start, station, client, port):
 
 
 def send(client, command, **options):
-    return client.send(command, confirm=True, timeout_s=options.pop("timeout_s", PATIENCE_S), **options)
+    return client.send(command, confirm=True, **options)
 
 
 def link(client):
-    return client.craft(timeout_s=PATIENCE_S).flight.link
+    return client.craft().flight.link
 
 
 def steps(archive, verb):
@@ -89,6 +90,7 @@ def test_a_killed_station_keeps_what_it_reported_and_its_successor_appends(start
     until(lambda: client.station is None and client.craft().is_stale("truth"))
     station()
     send(client, "noop")
+    until(lambda: client.craft().flight.time_s > shown_s + 1)
     recording = load(tmp_path / "flight.db")
     assert recording.time_s[-1] > shown_s + 1
     assert np.array_equal(recording.cycles, np.arange(len(recording.cycles)))
@@ -103,7 +105,7 @@ def test_an_outage_beyond_the_buffer_is_a_counted_gap_that_spares_commands(start
     )
     read_until(flight, "Flying")
     station()
-    assert "cycles are missing" in client.wait_for_event("telemetry-gap", timeout_s=PATIENCE_S).text
+    assert "cycles are missing" in client.wait_for_event("telemetry-gap").text
     send(client, "pause")
     recording = load(tmp_path / "flight.db")
     missing = recording.steps + 1 - len(recording.cycles)
@@ -128,7 +130,7 @@ def test_a_dead_uplink_shows_while_the_downlink_lives_and_a_late_command_does_no
 
 def test_a_command_whose_answer_is_lost_runs_once(relay, client, tmp_path):
     relay.down = False
-    client.submit(COUNTED, client.craft(), confirm=True, timeout_s=PATIENCE_S)
+    client.submit(COUNTED, client.craft(), confirm=True)
     until(lambda: not link(client).downlink)  # meanwhile client and station have both repeated it
     relay.cut()
     relay.down = True
@@ -155,9 +157,9 @@ def test_one_station_serves_several_flights_and_clients(start, station, client, 
     start("fly", "orbit/orbit-pair", "--port", port, "--name", "pair", "--speed", 100)
     until(lambda: len(client.crafts()) == 3)
     assert sorted(craft.label for craft in client.crafts()) == ["bench", "pair/craft1", "pair/craft2"]
-    assert "several craft" in loopsat("send", "--port", port, "noop", status=2).stderr
+    assert "several craft" in loopsat("send", "--port", port, "--timeout", PATIENCE_S, "noop", status=2).stderr
     send(client, "safe", craft="craft2")
-    with Client(port) as late:
+    with PatientClient(port) as late:
         assert late.wait_for_event("mode", craft="pair/craft2").text == "Mode active -> safe"
         modes = [late.value("executive.mode", craft=craft) for craft in ("bench", "craft1", "craft2")]
         assert modes == ["active", "active", "safe"]
@@ -199,7 +201,8 @@ def test_a_full_disk_is_an_alarm_and_nothing_is_lost_once_there_is_room(start, s
     assert steps(tmp_path / "flight.db", "safe") == ["sent", "accepted", "completed"]
 
 
-def test_plot_and_export_work_while_the_station_writes(relay, tmp_path):
+def test_plot_and_export_work_while_the_station_writes(relay, client, tmp_path):
+    until(lambda: client.craft().flight.time_s > 0.1)
     loopsat("plot", "flight.db", cwd=tmp_path)
     loopsat("export", "flight.db", "--out", "so-far.csv", cwd=tmp_path)
     assert len((tmp_path / "so-far.csv").read_text().splitlines()) > 2

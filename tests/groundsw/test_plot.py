@@ -1,8 +1,7 @@
 """Which panels a recording gets, read back from the SVG."""
 
-import re
-
 import pytest
+from support.simulation import svg_texts
 
 import hil
 from groundsw.plot import plot
@@ -19,5 +18,5 @@ from groundsw.plot import plot
 )
 def test_the_panels_suit_the_subject(tmp_path, scenario, duration_s, signals, shown, left_out):
     plot(hil.run(scenario, overrides={"run.duration_s": duration_s}), tmp_path / "run.svg", signals)
-    texts = set(re.findall(r"<!-- (.*?) -->", (tmp_path / "run.svg").read_text()))
+    texts = svg_texts(tmp_path / "run.svg")
     assert shown <= texts and not left_out & texts

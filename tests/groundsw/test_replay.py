@@ -5,7 +5,8 @@ import shutil
 import msgspec
 import numpy as np
 import pytest
-from support.commands import loopsat, until
+from support.client import PatientClient, step
+from support.commands import loopsat
 from support.simulation import EXAMPLES, SLEW, write_scenario
 
 import hil
@@ -13,7 +14,7 @@ from flightsw.board.device import Board
 from flightsw.board.link import LinkLost
 from flightsw.errors import InputError
 from groundsw.archive import load
-from groundsw.client import Client, CommandFailed
+from groundsw.client import CommandFailed
 from groundsw.export import save
 from groundsw.replay import replay
 
@@ -61,13 +62,6 @@ def with_scenario(recording, **tables):
     return dataclasses.replace(recording, header=header)
 
 
-def step(client, cycles):
-    flight = client.craft(timeout_s=60).flight
-    end = until(lambda: flight.health.cycle) + cycles
-    client.send(f"step {cycles}", timeout_s=60)
-    until(lambda: flight.health.cycle == end)
-
-
 def without_cycles(recording, lost):
     rows = {craft: np.delete(values, lost, axis=0) for craft, values in recording.rows.items()}
     return dataclasses.replace(recording, cycles=np.delete(recording.cycles, lost), rows=rows)
@@ -98,7 +92,7 @@ def test_several_craft_replay_each_with_its_own_commands():
 def test_a_live_flight_replays_with_all_that_its_operator_did(loopsat_up, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     session = loopsat_up("wheels/testbed", board="virtual", paused=True, speed=100)
-    with Client(session.port, user="onboard") as client:
+    with PatientClient(session.port, user="onboard") as client:
         for line in [
             "save",
             "set control.gain_n_m 0.001",
@@ -115,12 +109,12 @@ def test_a_live_flight_replays_with_all_that_its_operator_did(loopsat_up, tmp_pa
             "arm",
             "mode active",
         ]:
-            client.send(line, confirm=True, timeout_s=60)
+            client.send(line, confirm=True)
             step(client, 5)
-        client.send("sequence stuck resume ; step ; law default", confirm=True, timeout_s=60)
+        client.send("sequence stuck resume ; step ; law default", confirm=True)
         with pytest.raises(CommandFailed):
-            client.send("clear nothing", timeout_s=60)
-        client.send("step", timeout_s=60)
+            client.send("clear nothing")
+        client.send("step")
         client.wait_for_event("sequence-failed")
     session.close()
     recording = load(session.archive)

@@ -3,7 +3,8 @@ import stat
 
 import pytest
 import zmq
-from support.commands import PATIENCE_S, free_port, loopsat, read_until
+from support.client import PatientClient
+from support.commands import free_port, loopsat, read_until, until
 from support.link import Peer
 
 from flightsw.errors import InputError
@@ -55,9 +56,9 @@ def test_only_a_listed_key_can_command_or_listen(start, tmp_path):
         "curve_publickey": theirs["public"],
         "curve_secretkey": theirs["secret"],
     }
-    with Client(port, key=listed, user="ada") as client, Peer(port, **curve) as unlisted, Peer(port) as keyless:
-        client.send("noop", timeout_s=PATIENCE_S)
-        overview = client.station
+    with PatientClient(port, key=listed, user="ada") as client, Peer(port, **curve) as unlisted, Peer(port) as keyless:
+        client.send("noop")
+        overview = until(lambda: client.station)
         order = {"key": overview.flights[0].key, "craft": "", "id": "x", "user": "x", "words": ["safe"]}
         for peer in (unlisted, keyless):
             peer.socket.sndtimeo = 0

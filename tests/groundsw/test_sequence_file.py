@@ -49,7 +49,7 @@ def test_steps_run_in_order_and_only_if_all_are_sound(loopsat_up, tmp_path):
         return loopsat("send", "--port", session.port, "--timeout", 60, "--file", path, *options, status=status)
 
     def gain():
-        return float(session.client.send(f"get {GAIN}", timeout_s=60).split()[-1])
+        return float(session.client.send(f"get {GAIN}").split()[-1])
 
     timed = f"SET {GAIN.upper()} 4\nafter 1 noop\nset {GAIN} 5"
     assert "line 2 on: sequence is hazardous" in send(timed, status=1).stderr
@@ -57,6 +57,6 @@ def test_steps_run_in_order_and_only_if_all_are_sound(loopsat_up, tmp_path):
     assert gain() == 3
     send(timed, "--yes")
     assert gain() == 4
-    session.client.send("resume", timeout_s=60)
+    session.client.send("resume")
     session.client.wait_for_event("sequence-done", from_s=1)
     assert gain() == 5

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from support.client import PatientClient
 from support.commands import loopsat
 from support.link import HEADER, Peer, row_packet, station_in_a_thread
 
 from flightsw.link import packets, reports
 from flightsw.records import CommandRecord, EventRecord, Header
 from groundsw.archive import load
-from groundsw.client import Client
 
 scalars = (
     st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.sampled_from(["probe", "", "x"])
@@ -73,7 +73,7 @@ def test_samples_out_of_order_or_not_finite_come_back_in_order_and_intact(flight
         flight.telemetry(serial, row_packet(cycle, (cycle, math.nan, -math.inf, 0)))
     expected = [[cycle, math.nan, -math.inf] for cycle in range(4)]
     np.testing.assert_array_equal(load(archive)["truth.rate"], expected)
-    with Client(port) as client:
+    with PatientClient(port) as client:
         np.testing.assert_array_equal(client.history("truth.rate").values, expected)
 
 
@@ -83,7 +83,7 @@ def test_a_long_history_comes_in_pages(flight, port):
     for serial in range(15):
         rows = [writer.sample("", 0, 10_000 * serial + cycle, bytes(32)) for cycle in range(10_000)]
         flight.telemetry(serial + 1, b"".join(rows) + health)
-    with Client(port) as client:
+    with PatientClient(port) as client:
         assert np.array_equal(client.history("sensor.level", from_s=0.5).time_s, np.arange(50, 150_000) / 100)
 
 
@@ -114,7 +114,7 @@ def test_no_message_stops_the_station(flight, station, data):
     table = data.draw(st.sampled_from([sound[kind], header, header["craft"][0], header["craft"][0]["signals"][1]]))
     table[data.draw(st.sampled_from(sorted(table)))] = data.draw(values)
     flight.send(kind, data.draw(st.binary(max_size=40)), **sound[kind])
-    assert flight.say_hello() >= 0
+    flight.say_hello()  # which fails if no welcome comes
 
 
 def test_another_version_of_the_protocol_is_named_to_both_flight_and_client(start):

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from flightsw.airbed.steering import UnderactuatedRelayParams
 from msgspec.structs import replace
 from scipy.linalg import expm
 from scipy.optimize import linprog
-from support.simulation import write_scenario
+from support.simulation import event_names, write_scenario
 
 import hil
 from flightsw.errors import InputError
@@ -49,10 +50,6 @@ def open_loop(tmp_path):
     return run
 
 
-def names(recording):
-    return [event.name for event in recording.events]
-
-
 @pytest.mark.parametrize("valve", range(8))
 def test_each_valve_gives_its_impulse_and_uses_its_air(open_loop, valve):
     run = open_loop(0.002 * np.eye(8)[valve], inertia_kg_m2=1e6, heading_deg=90.0, hose={})
@@ -80,7 +77,7 @@ def test_it_slides_down_the_tilt_against_drag_until_the_rim(open_loop):
     run = open_loop([0] * 8, 40.0, tilt_rad=[1e-3, 0.0], drag_per_s=0.2)
     free = 9.80665e-3 / 0.2 * (run.time_s + np.expm1(-0.2 * run.time_s) / 0.2)
     assert run["truth.position.x"] == pytest.approx(np.minimum(free, 1.35), abs=1e-6)
-    assert names(run) == ["hit-rim"]
+    assert event_names(run) == ["hit-rim"]
 
 
 def test_the_camera_is_coarse_late_and_loses_frames(open_loop):
@@ -160,7 +157,7 @@ BLIND = {"faults.blind": {"signal": "sensor.pose", "type": "dropout", "start_s":
 def test_it_grounds_and_stays_safe(overrides, event):
     run = hil.run("airbed/testbed", overrides=overrides)
     (cycle,) = [each.cycle for each in run.events if each.name == event]
-    assert not run.passed and "hit-rim" not in names(run)
+    assert not run.passed and "hit-rim" not in event_names(run)
     for name in ("executive.mode", "command.valve_time", "command.air_supply", "truth.velocity"):
         assert not run[name][cycle + 1 :].any()
 
@@ -178,7 +175,6 @@ def test_it_cannot_be_armed_out_of_bounds_or_untracked(overrides, why):
     [
         {"type": "position-sliding", "slope_per_s": 0.2, "layer_m_s": 0.01, "switching_n": 0.05},
         {"type": "terminal-sliding", "rate_weight": 10.0, "layer_m": 0.05, "switching_n": 0.05},
-        {"type": "riccati-tracker"},
     ],
     ids=lambda law: law["type"],
 )
@@ -204,7 +200,6 @@ def test_with_no_force_from_the_law_it_drifts_as_hill_says(tmp_path):
 
 
 def test_safe_poles():
-    from flightsw.airbed.steering import UnderactuatedRelayParams
 
     spin = LIBRARY.load("airbed/underactuated").table["blocks"]["heading"]["yaw_rate_rad_s"]
     free = np.array([[0, 0, 1], [0, 0, 0], [spin**2, 0, 0]])

@@ -6,9 +6,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support.bench import needs_micropython, start_board
+from support.bench import needs_micropython, start_board, undisturbed
 from support.commands import free_port, loopsat, read_until, until
 from support.firmware import Firmware
+from support.probing import patient_probe
 from support.simulation import assert_identical
 
 import hil
@@ -16,7 +17,6 @@ from firmware import protocol
 from flightsw.airbed import doctor
 from flightsw.board.bench import read_bench
 from flightsw.board.link import Link
-from flightsw.board.probe import Probe
 from flightsw.errors import Aborted
 from groundsw.archive import load
 from hil.virtual import interpreter
@@ -85,8 +85,8 @@ def test_the_events_of_the_rig_reach_the_recording():
 
 def test_a_crash_of_the_firmware_is_named(monkeypatch):
     monkeypatch.setattr(interpreter, "image_of", lambda bench: {"main.py": b"raise ValueError('planted')"})
-    with pytest.raises(Aborted, match="the virtual board stopped: ValueError: planted"):
-        Firmware("airbed").ask(protocol.HELLO)
+    with pytest.raises(Aborted, match="the virtual board stopped: ValueError: planted"), Firmware("airbed") as firmware:
+        firmware.ask(protocol.HELLO)
 
 
 @needs_micropython
@@ -107,13 +107,12 @@ def test_a_blank_board_is_flashed_examined_and_flown_with_no_plant(start, tmp_pa
     flight += ["--set", f"board.tracker_port={tracker_port}"]
 
     def flown():
-        """A busy machine may trip the failsafe, and then it is tried again."""
         imports = loopsat(*flight, env=os.environ | {"PYTHONVERBOSE": "1"}).stderr
         assert "flightsw.airbed.tracker" in imports and "import 'hil.airbed" not in imports
-        recording = load(tmp_path / "flight.db")
-        return recording if recording["executive.armed"].all() else None
+        return load(tmp_path / "flight.db")
 
-    recording = until(flown)
+    recording = undisturbed(flown)
+    assert recording["executive.armed"].all()
     assert "truth" not in {each.signal.group for each in recording.header.craft[0].signals}
     assert recording["valid.pose"].sum() >= 5 and recording["sensor.pose"][-1, :2] == pytest.approx(
         [0.06, -0.08], abs=0.05
@@ -124,12 +123,8 @@ def test_a_blank_board_is_flashed_examined_and_flown_with_no_plant(start, tmp_pa
 
 def test_run_fires_real_valves_over_a_simulated_table_and_never_floats_the_vehicle(start, tmp_path):
     bench = start_board(start, tmp_path, testbed="airbed")
-
-    def run():
-        recording = hil.run("airbed/testbed", {"run.duration_s": 1.5}, bench.port)
-        return None if recording.abort else recording
-
-    recording = until(run)
+    recording = undisturbed(lambda: hil.run("airbed/testbed", {"run.duration_s": 1.5}, bench.port))
+    assert not recording.abort
     assert recording["command.air_supply"][-1] == 1 and recording["truth.velocity"][-1].any()
     pins = {pin for _, pin, _ in bench.changes()}
     assert pins and SUPPLY_PIN not in pins
@@ -148,8 +143,7 @@ def faults_found(monkeypatch, overrides, stuck=None, at_a_time=1):
         board._pico.listen()
         board._pico.advance(at_a_time, 60)
 
-    with VirtualBoard(rig, bench) as board, Probe(board.port, pause=pause) as probe:
-        assert probe.link.hello(60)
+    with VirtualBoard(rig, bench) as board, patient_probe(board, pause) as probe:
         probe.greet()
         findings = list(doctor.check_devices(probe, bench, lambda _: True))
     faults = {finding.subject: finding.text for finding in findings if finding.verdict != "ok"}

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from support.simulation import svg_texts
 
 import hil
 from groundsw.plot import plot
@@ -95,5 +96,5 @@ def test_a_fast_pass_warns_only_if_it_grazes(miss_m, events):
 
 def test_the_formation_is_plotted_in_three_dimensions(tmp_path):
     plot(fly("sliding", 100, {}), tmp_path / "run.svg")
-    texts = {text.strip() for text in re.findall(r"<!-- (.*?) -->", (tmp_path / "run.svg").read_text())}
+    texts = svg_texts(tmp_path / "run.svg")
     assert {"At the end, about the centroid", "x (m)", "y (m)", "z (m)", "craft6"} <= texts

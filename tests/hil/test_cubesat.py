@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.commands import until
 from support.simulation import inertial_momentum, rotation, write_scenario
 
 import hil
@@ -208,7 +209,8 @@ def test_the_mission_with_its_wheels_on_the_virtual_board():
 
 def test_the_mission_live(loopsat_up):
     client = loopsat_up(MISSION, SHORTENED, speed=50).client
-    client.wait_for("executive.mode", "nadir", timeout_s=60)
-    client.wait_for("truth.pointing_error", lambda error: error < np.radians(0.1), timeout_s=60)
+    client.wait_for("executive.mode", "nadir")
+    client.wait_for("truth.pointing_error", lambda error: error < np.radians(0.1))
     client.send("mode sun")
-    client.wait_for("executive.mode", "sun")
+    events = client.craft().flight.events  # the mode itself may not last until it is looked at
+    until(lambda: "Mode nadir -> sun" in [event.text for event in list(events)])

@@ -122,14 +122,14 @@ def test_a_yes_at_the_prompt_turns_a_wheel_and_ctrl_c_disarms(start, tmp_path, v
     assert run.returncode == 130 and "Is the bench clear?" in errors and "Traceback" not in errors
     until(lambda: not bench.driven_pins())
     with Link(bench.port) as link:
-        # Had the failsafe done it, the state would be TIMED_OUT. The board takes only half of all sequence numbers.
-        replies = []
-        for _ in range(2):
-            link._sequence ^= 0x8000
-            replies += [link.request(protocol.SAMPLE, (), 2)]
-            if replies[-1]:
-                break
-    assert replies[-1][0] == protocol.DISARMED and not list(tmp_path.glob("identified*"))
+
+        def sample():
+            link._sequence ^= 0x8000  # the board takes only half of all sequence numbers
+            return link.request(protocol.SAMPLE, (), 0.2)
+
+        state = until(sample)[0]
+    # Had the failsafe done it, the state would be TIMED_OUT.
+    assert state == protocol.DISARMED and not list(tmp_path.glob("identified*"))
 
 
 def test_a_blank_board_a_missing_port_and_a_busy_one_are_named(start, tmp_path):

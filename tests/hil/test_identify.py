@@ -4,8 +4,8 @@ import tomllib
 
 import numpy as np
 import pytest
-from support.bench import start_board
-from support.commands import free_port, loopsat
+from support.bench import start_board, undisturbed
+from support.commands import loopsat
 from support.probing import probing, rig_file
 
 from flightsw.errors import Aborted
@@ -122,7 +122,11 @@ def test_the_first_run_goes_from_a_blank_board_to_closed_loop(start, tmp_path):
     for key in RANGES:
         assert found[key] == pytest.approx(truth[key], rel=0.05), key
     assert (tmp_path / "identified.png").read_bytes().startswith(b"\x89PNG")
-    flight = ["--board", port, "--headless", "--port", free_port(), "--duration", 8, "--archive", "first.db"]
-    loopsat("up", "identified.toml", *flight, cwd=tmp_path)
-    error = np.degrees(archive.load(tmp_path / "first.db")["truth.pointing_error"])
+    flight = ["--board", port, "--headless", "--port", 0, "--duration", 8, "--archive", "first.db"]
+
+    def flown():
+        loopsat("up", "identified.toml", *flight, cwd=tmp_path)
+        return archive.load(tmp_path / "first.db")
+
+    error = np.degrees(undisturbed(flown)["truth.pointing_error"])
     assert error[0] > 80 and error[-1] < 10

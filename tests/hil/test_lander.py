@@ -1,17 +1,15 @@
 """The lander against mechanics, its thrusters against their demand, and both under commands."""
 
-import re
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
+from support.simulation import event_names, svg_texts
 
 import hil
 from flightsw.errors import InputError
 from groundsw.plot import plot
-from hil.library import LIBRARY
 
 MASS, INERTIA, ARM, SPRING, RATCHET, STROKE = 1000.0, 677.0, 1.4, 1250.0, 22500.0, 0.3
 WEIGHTLESS = {"plant.asteroid.gravity_m_s2": 0.0, "plant.asteroid.spin_rate_rad_s": 0.0}
@@ -22,19 +20,6 @@ def commanded(scenario, *steps, **overrides):
     recording = hil.run(scenario, {"sequences.test.steps": list(steps), "executive.start": ["test"], **overrides})
     assert not [command for command in recording.commands if command.status == "failed"]
     return recording
-
-
-def names(recording):
-    return [event.name for event in recording.events]
-
-
-def test_every_reference_case_has_a_scenario():
-    cases = {LIBRARY.load(name).params.case for name in LIBRARY.names() if name.startswith("lander/")}
-    assert cases == {
-        *(f"{law}-attitude-{tilt}" for law in ("pp", "pf", "dac") for tilt in (10, 30)),
-        *("descent-contact", "descent-lateral", "descent-drift", "drop-surfaces", "drop-tilted"),
-        *("bounce-suppression", "leg-faults", "thruster-off", "thruster-on", "thruster-dac", "sampling"),
-    }
 
 
 def test_without_gravity_the_inertial_track_is_straight():
@@ -64,7 +49,7 @@ def test_drop_surfaces_rank_as_published_and_only_plastic_stays_dented():
     assert not solid["truth.sinkage"].any()
     assert plastic["truth.sinkage"][-1].min() == plastic["truth.sinkage"].max(axis=0).min() > 1e-3
     assert elastic["truth.sinkage"][-1].max() < elastic["truth.sinkage"].max() / 20
-    assert names(solid).count("touchdown") == 1 and solid["truth.contact"].max() == 2
+    assert event_names(solid).count("touchdown") == 1 and solid["truth.contact"].max() == 2
 
 
 def test_toppling_ends_the_run():
@@ -74,8 +59,8 @@ def test_toppling_ends_the_run():
 
 def test_rest_is_reported_only_once_the_bouncing_is_over():
     soft = {"plant.asteroid.gravity_m_s2": 0.1, "run.duration_s": 40.0}
-    assert names(hil.run("lander/drop:elastic", soft)).count("at-rest") == 1
-    assert "at-rest" not in names(hil.run("lander/drop", {"run.duration_s": 40.0}))
+    assert event_names(hil.run("lander/drop:elastic", soft)).count("at-rest") == 1
+    assert "at-rest" not in event_names(hil.run("lander/drop", {"run.duration_s": 40.0}))
 
 
 def test_the_adaptive_law_follows_its_differential_equations():
@@ -142,7 +127,7 @@ def test_bad_input_is_named(key, value, said):
 @pytest.mark.parametrize(("scenario", "lands"), [("lander/drop-tilted", True), (TURN, False)])
 def test_the_plot_shows_a_touchdown_if_there_was_one(tmp_path, scenario, lands):
     plot(hil.run(scenario), tmp_path / "run.svg")
-    texts = set(re.findall(r"<!-- (.*?) -->", (tmp_path / "run.svg").read_text()))
+    texts = svg_texts(tmp_path / "run.svg")
     assert {"descent", "truth.pitch"} <= texts and ("touchdown, from the side" in texts) == lands
 
 

@@ -36,7 +36,7 @@ def test_ctrl_c_gives_a_prompt_and_ctrl_d_starts_the_firmware_again(start, tmp_p
     with serial.Serial(board.port, timeout=PATIENCE_S) as port:
         port.write(b"\x03")
         assert b"KeyboardInterrupt" in port.read_until(b">>> ")
-        assert not board.driven_pins()
+        until(lambda: not board.driven_pins())
         port.write(b"import time; time.sleep(0.4); 6 * 7\r")  # longer than the watchdog would wait
         assert b"42\r\n" in port.read_until(b">>> ")
         port.write(b"\x04")

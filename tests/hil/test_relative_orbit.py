@@ -192,5 +192,5 @@ def test_an_operator_reconfigures_one_craft_of_a_live_formation(loopsat_up, tmp_
     def on_the_circle(position):
         return abs(np.linalg.norm(position) - 80) < 0.1
 
-    flight.client.wait_for("truth.craft2.position", on_the_circle, hold_s=200, timeout_s=60)
+    flight.client.wait_for("truth.craft2.position", on_the_circle, hold_s=200)
     assert math.hypot(*flight.client.value("guidance.craft1.position")[1:]) == pytest.approx(50)

@@ -81,8 +81,9 @@ def test_a_flight_names_each_fault_goes_safe_reconnects_and_keeps_its_recording(
         operator.bench.process.terminate()
         operator.bench.process.wait()
         until(lambda: operator.news(since))
+        operator.client.wait_for("executive.mode", "safe")
+        operator.client.send("mode standby")
         with pytest.raises(LoopsatError, match="cannot arm"):
-            operator.client.send("mode standby")
             operator.client.send("arm", confirm=True)
         with virtual_board(testbed) as other, Link(other.port):
             (tmp_path / "pico").symlink_to(other.port)
@@ -114,7 +115,7 @@ def test_a_flight_carries_on_over_a_bad_cable_and_the_board_stops_when_it_is_cut
         until(coping)
         cable.ailments, cable.share = ["drop"], 1
         operator.check_that_nothing_moves()
-        assert operator.news()[-1].name == "board-fault"
+        until(lambda: operator.news()[-1].name == "board-fault")
 
 
 def test_a_batch_run_that_loses_its_board_aborts_and_keeps_its_recording(start, tmp_path, testbed):

@@ -6,8 +6,8 @@ import random
 
 import numpy as np
 import pytest
+from support.probing import patient_probe
 
-from flightsw.board.probe import Probe
 from flightsw.core.validate import validate
 from flightsw.errors import BadValue
 from flightsw.selector import doctor
@@ -30,9 +30,8 @@ def probing(true=None, forced=None, **flashed):
     bench = validate(SelectorBench, {"time_unit_s": UNIT_S, **flashed})
     with (
         VirtualBoard(rig, bench) as board,
-        Probe(board.port, pause=lambda _: board.advance_to(rig.time_s + rig.period_s)) as probe,
+        patient_probe(board, lambda _: board.advance_to(rig.time_s + rig.period_s)) as probe,
     ):
-        assert probe.link.hello(60)
         probe.greet()
         yield probe, rig, bench
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support.bench import needs_micropython, start_board
+from support.bench import needs_micropython, start_board, undisturbed
 from support.commands import free_port, loopsat, read_until, until
 from support.simulation import assert_identical
 
@@ -82,12 +82,11 @@ def test_a_blank_board_is_flashed_and_flown_with_the_satellite_simulated(start, 
     read_until(start("station", "--port", port, "--archive", "flight.db"), "Listening")
 
     def flown():
-        """A busy machine may trip the failsafe, and then it is tried again."""
         loopsat("fly", TESTBED, "--board", bench.port, "--port", port, "--duration", 2)
-        recording = load(tmp_path / "flight.db")
-        return recording if recording["executive.armed"].all() else None
+        return load(tmp_path / "flight.db")
 
-    recording = until(flown)
+    recording = undisturbed(flown)
+    assert recording["executive.armed"].all()
     assert "truth" in {each.signal.group for each in recording.header.craft[0].signals}
     assert recording["sensor.circuit_state"][-1].max() > 0.3  # it has grown from the start pulse's 0.12 V
     until(lambda: not bench.driven_pins())

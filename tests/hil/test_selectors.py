@@ -3,14 +3,13 @@ import math
 import numpy as np
 import pytest
 from flightsw.selector.selectors import Heteroclinic, LotkaVolterra
-from support.commands import PATIENCE_S
 
 import hil
 from flightsw.selector.params import HeteroclinicParams, LotkaVolterraParams
 from groundsw.plot import plot
 from groundsw.replay import replay
 
-EARTH_RADIUS_M, MU = 6378137.0, 3.986004418e14
+EARTH_RADIUS_M = 6378137.0
 SELECTORS = ["priority", "lotka-volterra", "action-field", "heteroclinic"]
 FIXED = """
 from flightsw.blocks import Params, PythonBlock
@@ -165,10 +164,10 @@ def test_over_a_day_the_circuit_sends_about_as_much_as_the_software(variant):
 def test_an_operator_overrides_the_choice_and_gives_it_back(loopsat_up, tmp_path):
     session = loopsat_up("selector/priority", speed=20)
     client = session.client
-    client.wait_for("command.action", "charge", timeout_s=PATIENCE_S)
-    client.send("override record", timeout_s=PATIENCE_S)
+    client.wait_for("command.action", "charge")
+    client.send("override record")
     assert (client.value("control.action"), client.value("command.action")) == ("charge", "record")
-    client.send("override none", timeout_s=PATIENCE_S)
+    client.send("override none")
     assert client.value("command.action") == "charge"
     assert replay(session.recording(), {}, []).identical
     plot(session.recording(), tmp_path / "day.svg")

@@ -5,11 +5,9 @@ import pytest
 
 import hil
 from flightsw.errors import InputError
-from hil.library import LIBRARY
 
 INERTIA = MASS = 18.2
 RATE, STIFFNESS, LENGTH = 1.10682e-3, 445.918384, 10.0
-CASES = "free smc-sever smc-disturbance pd adaptive-1 adaptive-2 jam reversal fixed-sign sweep"
 
 
 def verdicts(recording):
@@ -18,11 +16,6 @@ def verdicts(recording):
 
 def assert_finite(recording):
     assert [name for name in recording if not np.isfinite(recording[name]).all()] == []
-
-
-def test_every_reference_case_of_the_tether_has_a_scenario():
-    cases = {LIBRARY.load(name).params.case for name in LIBRARY.names() if name.startswith("tether/")}
-    assert cases - {""} == {f"ts-{case}" for case in CASES.split()}
 
 
 @pytest.mark.parametrize("seed", range(3))

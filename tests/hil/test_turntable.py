@@ -6,12 +6,13 @@ import sys
 
 import numpy as np
 import pytest
-from support.bench import start_board
-from support.commands import PATIENCE_S, free_port
+from support.bench import start_board, was_held_up
+from support.client import PatientClient
+from support.commands import PATIENCE_S, free_port, until
 from support.simulation import rotation
 
 import hil
-from groundsw.client import Client
+from groundsw.client import CommandFailed
 
 TURNTABLE = "wheels/turntable"
 
@@ -101,24 +102,44 @@ def test_calibrate_takes_up_a_bias_that_has_changed_but_only_when_disarmed():
 LIST_MODULES_AT_EXIT = "import atexit, sys, hil.cli; atexit.register(lambda: print(*sys.modules)); hil.cli.main()"
 
 
+def slews(ground, bench):
+    """False if the flight was held up, and so went safe."""
+    events = ground.craft().flight.events
+
+    def held_up():
+        return was_held_up(list(events))
+
+    ground.wait_for("estimate.calibrated", lambda state: state == "yes" or held_up())
+    assert not any(duty for *_, duty in bench.changes())
+    try:
+        for step in ("arm", "mode active", "slew 0 0 -20"):
+            ground.send(step, confirm=True)
+    except CommandFailed:
+        if not held_up():
+            raise
+    ground.wait_for("estimate.attitude", lambda q: abs(yaw_deg(q) + 20) < 1 or held_up(), hold_s=0.5)
+    if held_up():
+        return False
+    assert ground.value("sensor.wheel_angle.1") > math.radians(15) * 0.002 / 1e-5
+    return True
+
+
 def test_fly_slews_a_board_on_a_port_and_loads_no_plant_ground_or_plotting_code(start, tmp_path):
-    bench, port = start_board(start, tmp_path), free_port()
-    start("station", "--port", port)
-    arguments = ["fly", TURNTABLE, "--board", bench.port, "--port", str(port)]
-    arguments += ["--set", "executive.start=[]", "--set", "estimator.calibration_s=1"]
-    command = [sys.executable, "-c", LIST_MODULES_AT_EXIT, *arguments]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as flight, Client(port) as ground:
-        try:
-            ground.craft(timeout_s=PATIENCE_S)
-            ground.wait_for("estimate.calibrated", "yes", timeout_s=PATIENCE_S)
-            assert not any(duty for *_, duty in bench.changes())
-            for step in ("arm", "mode active", "slew 0 0 -20"):
-                ground.send(step, confirm=True, timeout_s=PATIENCE_S)
-            ground.wait_for("estimate.attitude", lambda q: abs(yaw_deg(q) + 20) < 1, hold_s=0.5, timeout_s=PATIENCE_S)
-            assert ground.value("sensor.wheel_angle.1") > math.radians(15) * 0.002 / 1e-5
-        finally:
-            flight.terminate()
-            modules = flight.communicate(timeout=PATIENCE_S)[0].splitlines()[-1].split()
+    def modules_after_a_slew():
+        port = free_port()
+        bench = start_board(start, tmp_path, name=f"pico-{port}")
+        start("station", "--port", port, "--archive", f"{port}.db")
+        command = [sys.executable, "-c", LIST_MODULES_AT_EXIT, "fly", TURNTABLE, "--board", bench.port]
+        command += ["--port", str(port), "--set", "executive.start=[]", "--set", "estimator.calibration_s=1"]
+        with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as flight:
+            try:
+                with PatientClient(port) as ground:
+                    slewed = slews(ground, bench)
+            finally:
+                flight.terminate()
+            return slewed and flight.communicate(timeout=PATIENCE_S)[0].splitlines()[-1].split()
+
+    modules = until(modules_after_a_slew)
     assert "flightsw.attitude.dead_reckoning" in modules
     assert not {"groundsw", "matplotlib", "bokeh", "textual", "sqlite3"} & set(modules)
     assert {name.split(".")[1] for name in modules if name.startswith("hil.")} == {"bridge", "cli", "library"}

@@ -18,7 +18,7 @@ from support.commands import PATIENCE_S, free_port, read_until, until
 from firmware import protocol
 from hil.virtual.interpreter import micropython
 
-needs_micropython = pytest.mark.skipif(micropython() is None, reason="only MicroPython has a prompt to flash through")
+needs_micropython = pytest.mark.skipif(micropython() is None, reason="no MicroPython on this machine")
 
 
 class Bench(NamedTuple):
@@ -66,7 +66,13 @@ def spin(link, until_count=20):
     counts = []
 
     def has_moved():
-        state, stamp, _, _, _, count, *_ = link.request(protocol.SAMPLE, (), PATIENCE_S)
+        if not (reply := link.request(protocol.SAMPLE, (), 1)):
+            return False
+        state, stamp, _, _, _, count, *_ = reply
+        if state == protocol.BOOTED:  # a stall has set off the watchdog
+            counts.clear()
+            link.hello(PATIENCE_S)
+            return False
         counts.append(count)
         if state == protocol.ARMED:
             link.request(protocol.DRIVE, [stamp, 1, 3000, *[0] * (wheels - 1)], 0.2)
@@ -77,6 +83,22 @@ def spin(link, until_count=20):
 
     until(has_moved)
     return counts[-1] - counts[0]
+
+
+def was_held_up(events, abort=""):
+    """Whether a flight reports what a stall of this machine does to a board in real time."""
+    lapses = {"board-fault", "tracker-lost", "gyro-silent"} & {event.name for event in events}
+    return bool(lapses) or any(cause in abort for cause in ("board went safe", "link lost", "board rebooted"))
+
+
+def undisturbed(fly):
+    """The recording from `fly`, which is called again only if its flight was held up."""
+
+    def attempt():
+        recording = fly()
+        return [] if was_held_up(recording.events, recording.abort or "") else [recording]
+
+    return until(attempt)[0]
 
 
 class Gateway(contextlib.ExitStack):

@@ -1,5 +1,7 @@
 """The `loopsat` command as real processes."""
 
+import atexit
+import contextlib
 import os
 import socket
 import subprocess
@@ -44,15 +46,18 @@ def read_until(process, text):
 
 
 def free_port():
-    """Below the range that the system hands out, so that nothing takes it while a station is down."""
+    """Below the range that the system hands out, so that nothing takes it while a station is down.
+
+    This process keeps the UDP port of the same number, so that no test, here or in another worker, is given it again.
+    """
     while True:
-        port = 20000 + int.from_bytes(os.urandom(2)) % 12000
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-            return port
+        address = "127.0.0.1", 20000 + int.from_bytes(os.urandom(2)) % 12000
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        atexit.register(claim.close)
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            claim.bind(address)
+            probe.bind(address)
+            return address[1]
 
 
 def processes_marked(mark):

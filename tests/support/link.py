@@ -26,13 +26,13 @@ def row_packet(cycle, values=(1, 2, 3, 4)):
 
 
 @contextlib.contextmanager
-def station_in_a_thread(archive, key=None):
+def station_in_a_thread(archive):
     """Yields its port. If the station raises, so does this."""
     ready, state = threading.Event(), {}
 
     def serve():
         try:
-            with Station(Address(0, key=key), archive) as state["station"]:
+            with Station(Address(0), archive) as state["station"]:
                 ready.set()
                 state["station"].serve()
         except BaseException as error:

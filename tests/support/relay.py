@@ -4,6 +4,8 @@ import select
 import socket
 import threading
 
+from support.commands import until
+
 
 class Relay:
     def __init__(self, station_port):
@@ -29,8 +31,7 @@ class Relay:
     def cut(self):
         """Drop the connections, and with them all that is held up."""
         self._cut.set()
-        while self._cut.is_set():
-            threading.Event().wait(0.005)
+        until(lambda: not self._cut.is_set())
 
     def _drop(self):
         for pair in self._pairs:

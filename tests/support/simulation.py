@@ -1,5 +1,6 @@
 """Scenarios for tests, and the mechanics that their results are held against."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,3 +33,12 @@ def assert_identical(one, other):
     assert list(one) == list(other)
     for name in one:
         assert one[name].tobytes() == other[name].tobytes(), name
+
+
+def event_names(recording):
+    return [event.name for event in recording.events]
+
+
+def svg_texts(path):
+    """Matplotlib writes each text as a comment before its outline."""
+    return {text.strip() for text in re.findall(r"<!-- (.*?) -->", path.read_text())}
