@@ -28,7 +28,11 @@ _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "ex
 _LENGTHS = {"min_length": "minItems", "max_length": "maxItems"}
 _REMOVED = {"const": False}  # `false` removes an inherited table, or an optional key
 _OWN_BLOCK = {"type": "string", "pattern": r"\.py:\w+$"}
-_RATE = {"type": "number", "exclusiveMinimum": 0, "description": "How often it runs. Every cycle if left out."}
+_RATE = {
+    "anyOf": [{"type": "number", "exclusiveMinimum": 0}, _REMOVED],
+    "description": "How often it runs. Every cycle if left out.",
+}
+_DEGREES = {"anyOf": [{"type": ["number", "array"]}, _REMOVED]}
 
 
 def scenario_schema(packages: tuple[str, ...]) -> Schema:
@@ -65,7 +69,7 @@ class _Definitions:
             elif not unit_of(key) and "'number'" in repr(value):
                 unitless.append(key)
         table = {"type": "object", "properties": properties, "additionalProperties": False}
-        any_in_degrees = {f"^({'|'.join(unitless)})_deg(_s2?)?$": {"type": ["number", "array", "boolean"]}}
+        any_in_degrees = {f"^({'|'.join(unitless)})_deg(_s2?)?$": _DEGREES}
         return table | ({"patternProperties": any_in_degrees} if unitless else {})
 
     def _blocks(self, key: str, params: Any) -> Schema | None:

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flightsw.core.catalog import is_user_type
 from flightsw.core.validate import validate
 from flightsw.errors import BadValue, InputError, choose, suggest
 from flightsw.files import read_toml
-from flightsw.scenario.merge import assign, keys_of, lookup, merge, types_first
+from flightsw.scenario.merge import assign, keys_of, lookup, merge, types_first, without
 from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
 
 _CRAFT_TABLE = re.compile(r"craft\d+")
@@ -74,7 +74,7 @@ class Scenario:
         if self.craft == [""]:
             raise BadValue("graph", "joins the craft under [[plant.craft]], and there are none.")
         for craft in ("", *self.craft):
-            if lookup(self.table, key := f"{craft}.crosslink.hears".lstrip(".")) is not None:
+            if lookup(self.table, key := f"{craft}.crosslink.hears".lstrip(".")) not in (None, False):
                 raise BadValue(key, "cannot go with [graph], whose links say whom each craft hears.")
         try:
             return self.params.graph.shares(len(self.craft))
@@ -95,6 +95,13 @@ class Scenario:
         return names or [""]
 
 
+class _Layer(NamedTuple):
+    """The body of a file, or one of its variants."""
+
+    file: str
+    table: Table
+
+
 class Library:
     """The built-in scenarios: a folder of subjects. Files whose names start with _ are only there to be extended."""
 
@@ -113,8 +120,8 @@ class Library:
 
     def load(self, source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
         """`source` is a built-in name or a path; either may end in `:variant`."""
-        origins: dict[str, str] = {}
-        table, file = self._read(str(source), Path(), origins, (), set())
+        layers = self._read(str(source), Path(), (), set())
+        (table, origins), file = _merged(layers), layers[-1].file
         for key, value in types_first(overrides or {}):
             value = _anchored({"type" if key.endswith(".type") else "": _plain(value)}, Path()).popitem()[1]
             try:
@@ -126,37 +133,34 @@ class Library:
                 origins[each] = f"{file}, --set"
         return Scenario(str(source), table, origins, file)
 
-    def _read(
-        self, source: str, folder: Path, origins: dict[str, str], chain: tuple[str, ...], laid: set[str]
-    ) -> tuple[Table, str]:
-        """`chain` leads to this file. One in `laid` is in the scenario already, and would undo what came after it."""
+    def _read(self, source: str, folder: Path, chain: tuple[str, ...], laid: set[str]) -> list[_Layer]:
+        """`chain` leads to this file. A layer in `laid` is in the scenario already, and would undo what followed it."""
         path, variant = self._locate(source, folder)
         link = f"{path.resolve()}:{variant}"
         if link in chain:
             circle = " -> ".join(Path(each.rpartition(":")[0]).name for each in (*chain, link))
             raise InputError(f"{path}: extends: goes round in a circle ({circle}).")
-        if link in laid:
-            return {}, ""
-        laid.add(link)
         own = _anchored(read_toml(path), path.parent)
         file = f"{path.parent.name}/{path.name}" if path.is_relative_to(self.root) else str(path)
         try:
-            layers = _layers(own, variant)
+            parts = _parts(own, variant)
         except BadValue as error:
             raise InputError(f"{file}: {error}") from None
-        table: Table = {}
-        for layer in layers:
-            for base in _bases(layer.pop("extends", []), file):
+        layers: list[_Layer] = []
+        for name, table in parts.items():
+            if (part := f"{path.resolve()}:{name}") in laid:
+                continue
+            laid.add(part)
+            below = set() if name else laid  # a variant that names a file again means to go back to it
+            for base in _bases(table.pop("extends", []), file):
                 try:
-                    inherited, _ = self._read(base, path.parent, origins, (*chain, link), laid)
+                    layers += self._read(base, path.parent, (*chain, link), below)
                 except BadValue as error:
                     raise InputError(f"{file}: extends: {error}") from None
-                inherited.pop("case", None)
-                table = merge(table, inherited)
-            table = merge(table, layer)
-            origins.update(dict.fromkeys(keys_of(layer), file))
-            laid = set()  # a variant that names a file again means to go back to it
-        return table, file
+            if chain:
+                table.pop("case", None)
+            layers.append(_Layer(file, table))
+        return layers
 
     def _locate(self, source: str, folder: Path) -> tuple[Path, str]:
         name, colon, variant = source.rpartition(":")
@@ -174,14 +178,33 @@ class Library:
         raise BadValue("", f"no scenario or file named {name!r}. {hint}")
 
 
-def _layers(own: Table, variant: str) -> list[Table]:
+def _merged(layers: list[_Layer]) -> tuple[Table, dict[str, str]]:
+    """The scenario, and the file that each of its keys came from."""
+    table: Table = {}
+    origins: dict[str, str] = {}
+    removed: set[str] = set()
+    for layer in layers:
+        keys = keys_of(layer.table)
+        unset = {key for key in keys if lookup(layer.table, key) is False}
+        again = {key for key in unset & removed if lookup(table, key) is None}  # as two bases may well do
+        gone = {key for key in unset if isinstance(lookup(table, key), dict)}
+        if gone:
+            origins = {key: file for key, file in origins.items() if not key.startswith(tuple(f"{g}." for g in gone))}
+        table, removed = merge(table, without(layer.table, again)), removed | gone
+        origins.update(dict.fromkeys(keys, layer.file))
+    return table, origins
+
+
+def _parts(own: Table, variant: str) -> dict[str, Table]:
+    """The file's body under no name, and the variant under its own."""
     version = own.get("format", SCENARIO_FORMAT)
     if type(version) is int and version != SCENARIO_FORMAT:
         raise BadValue("format", f"is {version}, and this loopsat reads format {SCENARIO_FORMAT}. Upgrade loopsat.")
     variants = own.pop("variants", {})
     if not isinstance(variants, dict) or not all(isinstance(each, dict) for each in variants.values()):
         raise BadValue("variants", "must hold tables, each under [variants.NAME].")
-    return [own, variants[choose(variant, variants, "variant")]] if variant else [own]
+    names = [choose(variant, variants, "variant")] if variant else []
+    return {"": own} | {name: variants[name] for name in names}
 
 
 def _bases(extends: object, file: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from flightsw.core.validate import stem
@@ -12,7 +12,7 @@ from flightsw.scenario.schema import Table
 
 def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
     """Tables merge key by key. One with another `type` replaces its base, and `false` removes a table."""
-    if "type" in over and "type" in base and str(over["type"]).lower() != str(base["type"]).lower():
+    if changes_type(base, over):
         base = {
             key: base[key] for key in ("signal", "components", "start_s", "end_s") if key in base and "signal" in base
         }
@@ -26,6 +26,10 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Table:
         else:
             merged[key] = value
     return merged
+
+
+def changes_type(base: Mapping[str, Any], over: Mapping[str, Any]) -> bool:
+    return "type" in over and "type" in base and str(over["type"]).lower() != str(base["type"]).lower()
 
 
 def assign(table: Table, key: str, value: Any) -> Table:
@@ -84,3 +88,12 @@ def keys_of(table: Mapping[str, Any], prefix: str = "") -> list[str]:
         if isinstance(value, Mapping):
             keys += keys_of(value, f"{prefix}{key}.")
     return keys
+
+
+def without(table: Mapping[str, Any], keys: Container[str], prefix: str = "") -> Table:
+    """A copy that lacks these dotted keys."""
+    return {
+        key: without(value, keys, f"{prefix}{key}.") if isinstance(value, Mapping) else value
+        for key, value in table.items()
+        if prefix + key not in keys
+    }

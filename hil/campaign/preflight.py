@@ -7,7 +7,7 @@ from flightsw.core.validate import stem
 from flightsw.errors import BadValue, InputError
 from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import key_parts
+from flightsw.scenario.merge import changes_type, key_parts, keys_of, lookup
 from hil.batch import check_expectations
 from hil.bridge import Bridge
 from hil.campaign.draws import applied, draw, key_of
@@ -26,7 +26,7 @@ def check(scenario: Scenario, set_keys: Iterable[str] = ()) -> None:
         key = key_of(name, dispersion)
         try:
             _check_key(key, scenario.table["disperse"][name], taken)
-            _refuse_overwriting(key, dispersion, set_keys)
+            _refuse_overwriting(scenario, key, dispersion, set_keys)
             for candidates in _candidates(dispersion, [sample[key] for sample in samples]):
                 _check_any_applies(scenario, key, candidates)
         except BadValue as error:
@@ -46,13 +46,23 @@ def _check_key(key: str, table: dict[str, Any], taken: dict[str, str]) -> None:
             raise BadValue(typed, f"{key} is in degrees already. Type {stem(typed)}.")
 
 
-def _refuse_overwriting(key: str, dispersion: Dispersion, set_keys: Iterable[str]) -> None:
+def _refuse_overwriting(scenario: Scenario, key: str, dispersion: Dispersion, set_keys: Iterable[str]) -> None:
     about_nominal = (isinstance(dispersion, Normal) and dispersion.mean is None) or (
         isinstance(dispersion, RandomAttitude) and dispersion.within_rad is not None
     )
     for each in () if about_nominal else set_keys:
-        if _path(each).startswith(_path(key)):
+        if any(_path(each).startswith(_path(written)) for written in _written(key, dispersion, scenario)):
             raise BadValue("", f"would overwrite --set {each}. Change this table instead, or set it to false.")
+
+
+def _written(key: str, dispersion: Dispersion, scenario: Scenario) -> Iterator[str]:
+    """The keys that a draw replaces whole. A table of the same type merges, and leaves the keys that it lacks."""
+    nominal = lookup(scenario.table, key)
+    for value in dispersion.values if isinstance(dispersion, Choice | Sweep) else [None]:
+        if isinstance(value, dict) and isinstance(nominal, dict) and not changes_type(nominal, value):
+            yield from (f"{key}.{each}" for each in keys_of(value) if not isinstance(lookup(value, each), dict))
+        else:
+            yield key
 
 
 def _path(key: str) -> str:

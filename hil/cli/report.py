@@ -17,6 +17,7 @@ from typer import Exit, echo, style
 from flightsw.core.catalog import is_user_type
 from flightsw.errors import Aborted
 from flightsw.files import replacing
+from flightsw.scenario.merge import lookup
 from groundsw import export
 from groundsw.checks import Result
 from groundsw.display import accepted_range, metric_label, narrate, printable, quantity
@@ -101,10 +102,10 @@ def _remarks(recording: Recording) -> Iterator[str]:
     if count > 1 and recording.results:
         yield f"A figure that covers all {count} craft is their largest, unless it is a least or a total."
     for table in (scenario, *(scenario.get(craft, {}) for craft in recording.rows)):
-        for name, fault in table.get("faults", {}).items():
+        for name, fault in (table.get("faults") or {}).items():
             if isinstance(fault, dict) and fault.get("start_s", 0) > scenario["run"]["duration_s"]:
                 yield f"The fault {name} never began: its start_s is after the end of the run."
-    if not recording.passed and is_user_type(str(scenario.get("control", {}).get("type"))):
+    if not recording.passed and is_user_type(str(lookup(scenario, "control.type"))):
         outputs = [place for place in recording.index.signals.values() if place.entry.signal.group == "control"]
         if outputs and not any(recording.at(place).any() for place in outputs):
             yield "Your law's outputs stayed at zero. `step` must write them, as in: self.torque[:] = ..."

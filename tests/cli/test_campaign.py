@@ -192,3 +192,10 @@ def test_a_setting_that_the_draws_would_overwrite_is_refused():
     setting = ["--runs", 1, "--set", "plant.wheels.max_torque_n_m=0.001"]
     assert "would overwrite --set" in loopsat("campaign", HURRIED, *setting, status=2).stderr
     loopsat("campaign", HURRIED, *setting, "--set", "disperse.torque=false", status=1)
+
+
+def test_a_sweep_over_tables_overwrites_only_the_keys_in_them():
+    sweep = 'disperse.law={type = "sweep", key = "run", values = [{substeps = 1}, {substeps = 2}]}'
+    loopsat("campaign", "attitude/slew", "--set", sweep, "--set", "run.record_every=2")
+    refused = loopsat("campaign", "attitude/slew", "--set", sweep, "--set", "run.substeps=3", status=2)
+    assert "would overwrite --set" in refused.stderr

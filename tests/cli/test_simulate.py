@@ -161,3 +161,8 @@ def test_a_law_that_writes_nothing_and_a_fault_that_never_begins_are_pointed_out
     settings = ["--set", "control.type=law.py:Law", "--set", late]
     said = loopsat("run", "wheels/dispersed", *settings, status=1, cwd=tmp_path).stdout
     assert "stayed at zero" in said and "late never began" in said
+
+
+def test_tables_that_were_never_there_may_be_unset():
+    settings = ["--set", "control=false", "--set", "run.duration_s=10"]
+    assert "FAILED" in loopsat("run", "tether/free", *settings, status=1).stdout

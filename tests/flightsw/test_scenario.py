@@ -157,6 +157,28 @@ def test_a_file_that_two_bases_extend_counts_once(tmp_path):
     assert (run.duration_s, run.seed) == (77, 5)
 
 
+def test_two_variants_of_one_file_combine(tmp_path):
+    variants = {"long": {"run": {"duration_s": 77.0}}, "seeded": {"run": {"seed": 5}}}
+    write_scenario(tmp_path, {"extends": "attitude/slew", "run": {"duration_s": 1.0}, "variants": variants}, "a.toml")
+    run = LIBRARY.load(write_scenario(tmp_path, {"extends": ["a.toml:long", "a.toml:seeded"]})).params.run
+    assert (run.duration_s, run.seed) == (77, 5)
+
+
+def test_two_bases_may_remove_one_table_but_not_change_a_removed_one(tmp_path):
+    fault = {"weak": {"signal": "sensor.rate", "type": "dead"}}
+    write_scenario(tmp_path, {"extends": "attitude/slew", "faults": fault}, "base.toml")
+    for name, weak in {"a": False, "b": False, "late": {"start_s": 3.0}}.items():
+        write_scenario(tmp_path, {"extends": "base.toml", "faults": {"weak": weak}}, f"{name}.toml")
+    assert not LIBRARY.load(write_scenario(tmp_path, {"extends": ["a.toml", "b.toml"]})).params.faults
+    with pytest.raises(InputError, match=r"late\.toml: faults\.weak\.signal: is missing"):
+        LIBRARY.load(write_scenario(tmp_path, {"extends": ["a.toml", "late.toml"]}))
+
+
+def test_false_unsets_a_rate():
+    assert hil.run(SLEW, {"control.rate_hz": 2.0}).metrics != hil.run(SLEW).metrics
+    assert_identical(hil.run(SLEW, {"control.rate_hz": False}), hil.run(SLEW))
+
+
 def test_removing_a_table_that_is_not_there_suggests_the_one_that_is():
     with pytest.raises(InputError, match=r"--set: faults.wek: there is no such table to remove. Did you mean weak"):
         LIBRARY.load("attitude/slew", {"faults.weak": {"signal": "sensor.rate", "type": "dead"}, "faults.wek": False})

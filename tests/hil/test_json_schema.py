@@ -41,6 +41,9 @@ def test_every_built_in_file_fits():
         ("plant.wheels.axis", [], False),
         ("plant.rate_rad_s", [1, 2], False),
         ("run.rate_hz", 0, False),
+        ("control.rate_hz", False, True),
+        ("expect.slow.max_deg", False, True),
+        ("expect.slow.max_deg", True, False),
         ("expect.slow.statistic", "peek", False),
     ],
 )
