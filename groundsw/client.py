@@ -21,7 +21,7 @@ from flightsw.records import CommandRecord, EventRecord
 from groundsw.connection import NO_ANSWER, Connection, Pending
 from groundsw.messages import MAX_EXPIRY_S, Order, Overview, Recall
 from groundsw.recording import Array, Place, UnknownSignal
-from groundsw.view import CraftView, News, in_order
+from groundsw.view import CraftView, News, in_order, receivers
 
 __all__ = ["DEFAULT_PORT", "Client", "CommandFailed", "History", "News", "Subscription", "TimedOut"]
 
@@ -31,9 +31,9 @@ T = TypeVar("T")
 
 
 class CommandFailed(LoopsatError):
-    def __init__(self, record: CommandRecord) -> None:
+    def __init__(self, record: CommandRecord, remark: str = "") -> None:
         where = f" on {record.craft}" if record.craft else ""
-        super().__init__(f"{' '.join(record.words)} failed{where}: {record.detail}")
+        super().__init__(f"{' '.join(record.words)} failed{where}: {record.detail}{remark}")
         self.record = record
 
 
@@ -123,17 +123,19 @@ class Client:
         A hazardous command needs `confirm`. One that has not reached the craft in `timeout_s` expires.
         With `craft="all"` it goes to every craft that is heard, and each line of the answer names its craft.
         """
-        words, targets = _words(command), self.addressed(craft, timeout_s)
+        words = _words(command)
+        targets = receivers(words, self.addressed(craft, timeout_s))
         orders = [(target, self._order(target, words, confirm, timeout_s)) for target in targets]
         # All are awaited before a failure is raised, so that none is left under way.
         records = [self._outcome(pending) for _, pending in orders]
         for target, record in zip(targets, records, strict=True):
             if record.status == "failed" and record.detail != NO_ANSWER:  # a mistake is bad input
                 commands.check(words, target.dictionary.commands, target.dictionary.parameters)
-        answers = [self._answer(target, record) for target, record in zip(targets, records, strict=True)]
+        self._conclude(targets, records)
         if craft.lower() != ALL:
-            return answers[0]
-        return "\n".join(f"{each.label}: {text or 'completed'}" for each, text in zip(targets, answers, strict=True))
+            return records[0].detail
+        answers = zip(targets, records, strict=True)
+        return "\n".join(f"{target.label}: {record.detail or 'completed'}" for target, record in answers)
 
     def addressed(self, craft: str = "", timeout_s: float = TIMEOUT_S) -> list[CraftView]:
         """The craft that `send` would command."""
@@ -240,14 +242,19 @@ class Client:
         assert isinstance(record, CommandRecord)
         return record
 
-    def _answer(self, target: CraftView, record: CommandRecord) -> str:
-        if record.status == "completed":
-            key = target.flight.link.key
-            self._commanded_at[key] = max(record.cycle, self._commanded_at.get(key, 0))
-            return record.detail
-        if record.detail == NO_ANSWER:
-            raise TimedOut(f"{' '.join(record.words)}: {NO_ANSWER}")
-        raise CommandFailed(record)
+    def _conclude(self, targets: list[CraftView], records: list[CommandRecord]) -> None:
+        """Raise the first failure, and say where the command did run."""
+        done = []
+        for target, record in zip(targets, records, strict=True):
+            if record.status == "completed":
+                key = target.flight.link.key
+                self._commanded_at[key] = max(record.cycle, self._commanded_at.get(key, 0))
+                done.append(target.label)
+        if failed := next((record for record in records if record.status != "completed"), None):
+            remark = f" It completed on {', '.join(done)}." if done else ""
+            if failed.detail == NO_ANSWER:
+                raise TimedOut(f"{' '.join(failed.words)}: {NO_ANSWER}{remark}")
+            raise CommandFailed(failed, remark)
 
     def _locate(self, signal: str, craft: str, timeout_s: float) -> tuple[CraftView, Place]:
         views, having = self._matching(craft, timeout_s), []

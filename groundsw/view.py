@@ -3,7 +3,7 @@
 import math
 import time
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -116,3 +116,13 @@ class FlightView:
                 if len(self.commands) > _REMEMBERED:
                     self.commands.popitem(last=False)
             yield self.news_of(record)
+
+
+def receivers(words: Sequence[str], views: Sequence[CraftView]) -> list[CraftView]:
+    """Of the craft that a command is meant for, those that are sent it. One for a whole flight goes to it once."""
+    name = words[0].lower() if words else ""
+    chosen: dict[object, CraftView] = {}
+    for view in views:
+        is_shared = any(each.whole_flight and each.name == name for each in view.dictionary.commands)
+        chosen.setdefault(view.flight if is_shared else view, view)
+    return list(chosen.values())

@@ -77,6 +77,7 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True):
     arguments: tuple[Argument, ...] = ()
     hazardous: bool = False
     hazardous_with: tuple[str, ...] = ()  # first arguments that make it hazardous
+    whole_flight: bool = False  # it acts on every craft of the flight, whichever one is sent it
 
     @property
     def usage(self) -> str:

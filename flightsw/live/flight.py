@@ -143,14 +143,15 @@ class Flight:
                 (groups, Argument("hertz", minimum=0, maximum=1000)),
             )
             executive.register(rate, functools.partial(self._set_rate, craft))
-            executive.register(Command("stop", "End the flight.", hazardous=True), self.stop)
+            shared = functools.partial(Command, whole_flight=True)
+            executive.register(shared("stop", "End the flight.", hazardous=True), self.stop)
             if not self._physical:
                 factor = Argument("factor", minimum=MIN_SPEED, maximum=MAX_SPEED)
                 cycles = Argument("cycles", "integer", minimum=1, maximum=10**9, optional=True)
-                executive.register(Command("speed", "Run at this multiple of real time.", (factor,)), self._set_speed)
-                executive.register(Command("pause", "Stop the clock."), self._pause)
-                executive.register(Command("resume", "Start the clock again."), self._resume)
-                executive.register(Command("step", "While paused, run one cycle, or this many.", (cycles,)), self._step)
+                executive.register(shared("speed", "Run at this multiple of real time.", (factor,)), self._set_speed)
+                executive.register(shared("pause", "Stop the clock."), self._pause)
+                executive.register(shared("resume", "Start the clock again."), self._resume)
+                executive.register(shared("step", "While paused, run one cycle, or this many.", (cycles,)), self._step)
 
     def _set_rate(self, craft: str, group: str, rate_hz: float) -> None:
         self._downlink.set_rate(craft, group, rate_hz)

@@ -14,7 +14,7 @@ from groundsw.console.pane import ALARM, BAD, GOOD, NOTICE
 from groundsw.console.watch import Watch
 from groundsw.help import explain
 from groundsw.messages import Overview
-from groundsw.view import CraftView
+from groundsw.view import CraftView, receivers
 
 _MOST_CHARTS = 12
 
@@ -163,7 +163,7 @@ class Desk:
             self.note = Note(str(error), BAD)
 
     def _command(self, words: list[str], views: list[CraftView], confirm: bool = False) -> None:
-        self._awaited = {self._submit(words, view, confirm): WAITING for view in views}
+        self._awaited = {self._submit(words, view, confirm): WAITING for view in receivers(words, views)}
 
     def _submit(self, words: list[str], view: CraftView, confirm: bool = False) -> str:
         id = self.client.submit(words, view, confirm=confirm)

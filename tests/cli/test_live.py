@@ -74,12 +74,17 @@ def test_send_commands_one_craft_by_number_or_all_in_one_cycle(loopsat_up):
     send("--craft", 2, "noop")
     assert send("--craft", "ALL", "at 2 safe").stdout.count("Queued as") == 2
     assert "failed on craft1" in send("--craft", "all", "abort nothing", status=1).stderr
+    send("--craft", 2, "at 1000 noop")
+    partly = send("--craft", "all", "abort 2", status=1).stderr
+    assert "failed on craft1" in partly and partly.partition("It completed on ")[2].endswith("/craft2.\n")
+    send("--craft", "all", "step 3")
     session.client.send("speed 1000", craft="1")
     session.client.send("resume", craft="1")
     for craft in "12":
         session.client.wait_for("executive.mode", "safe", craft=craft)
     done = [each for each in session.recording().commands if each.status == "completed"]
     assert [each.craft for each in done if each.words == ("noop",)] == ["craft2"]
+    assert [each.craft for each in done if each.words == ("step", "3")] == ["craft1"]
     first, second = (each for each in done if each.words == ("safe",))
     assert first.cycle == second.cycle and first.craft != second.craft
 
