@@ -8,14 +8,22 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 from _measure import LOOPSAT, Report
 
 FULL_RUNS = 10_000
+PAIRS = 5
 
 
-def campaign(runs: int, workers: int) -> tuple[float, float, float]:
-    """Its wall-clock seconds, its CPU seconds, and the peak resident megabytes of its largest process."""
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    megabytes: float  # the peak resident size of its largest process
+
+
+def campaign(runs: int, workers: int) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         arguments = ["campaign", "wheels/dispersed", "--runs", str(runs), "--workers", str(workers), "--out", folder]
         began = time.perf_counter()
@@ -25,17 +33,22 @@ def campaign(runs: int, workers: int) -> tuple[float, float, float]:
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode not in (0, 1) or json.loads(Path(folder, "summary.json").read_text())["runs"] != runs:
             raise SystemExit(f"loopsat {' '.join(arguments)} ended with status {process.returncode}.")
-    return took_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(took_s, usage.ru_utime + usage.ru_stime, peak / 1e6)
 
 
 runs = int(sys.argv[1]) if len(sys.argv) > 1 else FULL_RUNS
-with Report(f"A campaign of {runs:,} runs of 60 s", "One trial of each") as report:
-    two_s, cpu_s, megabytes = campaign(runs, workers=2)
+with Report(f"A campaign of {runs:,} runs of 60 s", f"Median of {PAIRS}, on two workers and on one in turn") as report:
+    pairs = [(campaign(runs, workers=2), campaign(runs, workers=1)) for _ in range(PAIRS)]
     full = runs == FULL_RUNS  # the targets of speed are for this count
-    report.add("On two workers", two_s, "s", most=60 if full else math.inf)
-    report.add("CPU time a run, start and report included", 1e3 * cpu_s / runs, "ms")
-    one_s, _, _ = campaign(runs, workers=1)
-    report.add("On one worker", one_s, "s")
-    report.add("Two against one", one_s / two_s, "times", least=1.8 if full else -math.inf)
+    report.add("On two workers", median(two.wall_s for two, _ in pairs), "s", most=60 if full else math.inf)
+    report.add("CPU time a run, start and report included", 1e3 * median(two.cpu_s for two, _ in pairs) / runs, "ms")
+    report.add("Cores kept busy", median(two.cpu_s / two.wall_s for two, _ in pairs), "")
+    report.add("On one worker", median(one.wall_s for _, one in pairs), "s")
+    ratios = [one.wall_s / two.wall_s for two, one in pairs]
+    report.add("Two against one", median(ratios), "times", least=1.8 if full else -math.inf)
+    report.add("  the worst pair", min(ratios), "times")
+    report.add("  the best pair", max(ratios), "times")
+    megabytes, few = max(two.megabytes for two, _ in pairs), campaign(max(1, runs // 10), workers=2)
     report.add("Peak memory", megabytes, "MB")
-    report.add("Against a tenth of the runs", megabytes / campaign(max(1, runs // 10), workers=2)[2], "times", most=1.2)
+    report.add("Against a tenth of the runs", megabytes / few.megabytes, "times", most=1.2)

@@ -2,9 +2,9 @@
 
 import base64
 import html
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flightsw.files import replacing
 from flightsw.version import VERSION
@@ -35,8 +35,20 @@ class _Markup(str):
     """HTML that this module made. Any other string is escaped."""
 
 
-def write_report(results: Results, path: Path | str) -> None:
-    summary = summarise(results)
+class Charts(NamedTuple):
+    histograms: Iterator[bytes]
+    bands: Iterator[bytes]
+
+
+def draw_charts(results: Results, mapper: Callable[..., Iterator[bytes]] = map) -> Charts:
+    """They are most of a report's cost. With a pool's `map`, they are drawn while the caller goes on."""
+    from groundsw.campaign_report import charts
+
+    return Charts(mapper(charts.histogram, results.metrics.values()), mapper(charts.band, results.envelopes.values()))
+
+
+def write_report(results: Results, path: Path | str, charts: Charts | None = None) -> None:
+    summary, charts = summarise(results), charts or draw_charts(results)
     head = [
         _Markup('<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'),
         _Markup(f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'),
@@ -47,9 +59,9 @@ def write_report(results: Results, path: Path | str) -> None:
         *_outcome(results, summary),
         *_grid(summary),
         *_drivers(summary),
-        *_metrics(results, summary),
+        *_metrics(results, summary, charts.histograms),
         *_worst(results, summary),
-        *_envelopes(results),
+        *_envelopes(results, charts.bands),
         _tag(
             "footer", f"Simulated by loopsat {VERSION}" + ("." if results.seed is None else f", seed {results.seed}.")
         ),
@@ -111,30 +123,26 @@ def _drivers(summary: dict[str, Any]) -> Iterator[_Markup]:
         yield _tag("p", f"Weaker: {', '.join(driver['input'] for driver in weaker)}.")
 
 
-def _metrics(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
-    from groundsw.campaign_report import charts
-
+def _metrics(results: Results, summary: dict[str, Any], histograms: Iterator[bytes]) -> Iterator[_Markup]:
     if not results.metrics:
         return
     levels = {"min": "Least", **{f"p{level}": f"{level} %" for level in PERCENTILES}, "max": "Most"}
     rows, figures = [], []
-    for name, metric in results.metrics.items():
+    for (name, metric), histogram in zip(results.metrics.items(), histograms, strict=True):
         spread, accepted = summary["metrics"][name], accepted_range(metric.min, metric.max, metric.unit)
         failed = _tag("span", f"{spread['failed']:,}" if accepted else "", kind="bad" if spread["failed"] else "")
         unit, label = shown_unit(metric.unit)[0], metric_label(name, metric.unit)
         figures_alone = (quantity(spread[level], metric.unit).removesuffix(f" {unit}") for level in levels)
         rows.append((label, accepted, failed, unit, *figures_alone))
         left_out = f" ({spread['not_finite']:,} not finite, and not drawn)" if spread["not_finite"] else ""
-        figures.append(_figure(label + left_out, charts.histogram(metric)))
+        figures.append(_figure(label + left_out, histogram))
     yield _tag("h2", "Metrics")
     yield _tag("p", "Percentiles are of the runs that gave a value. Red is outside the accepted range.")
     yield _table(("Metric", "Accepted", "Failed", "Unit", *levels.values()), rows, kind="figures", id="metrics")
     yield _tag("div", *figures, kind="grid")
 
 
-def _envelopes(results: Results) -> Iterator[_Markup]:
-    from groundsw.campaign_report import charts
-
+def _envelopes(results: Results, bands: Iterator[bytes]) -> Iterator[_Markup]:
     if results.envelopes:
         yield _tag("h2", "Envelopes")
         covered, runs = results.envelope_runs, len(results.numbers)
@@ -142,7 +150,7 @@ def _envelopes(results: Results) -> Iterator[_Markup]:
             "any run" if covered in (None, runs) else f"the first {covered:,} runs, of {runs:,}; others may leave it"
         )
         yield _tag("p", f"The band spans the least and the greatest value of {which}.")
-        yield _tag("div", *(_figure(name, charts.band(each)) for name, each in results.envelopes.items()), kind="grid")
+        yield _tag("div", *map(_figure, results.envelopes, bands), kind="grid")
 
 
 def _worst(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:

@@ -55,20 +55,26 @@ def cores() -> int:
 
 
 @contextlib.contextmanager
-def local(scenario: Scenario, workers: int) -> Iterator[Engine]:
+def processes(workers: int) -> Iterator[futures.Executor]:
     # A forked worker has the kernels loaded already.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = futures.ProcessPoolExecutor(workers, context, initializer=_start_worker)
     others = set(multiprocessing.active_children())
-    task = functools.partial(_fly_here, scenario.name, scenario.table)
     try:
-        yield Engine(lambda numbers: pool.submit(task, numbers), lambda: workers)
+        yield pool
     except futures.BrokenExecutor:
         raise Aborted("a worker was killed, or crashed.") from None
     finally:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()  # a run may have hours to go
         pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def local(scenario: Scenario, workers: int) -> Iterator[Engine]:
+    task = functools.partial(_fly_here, scenario.name, scenario.table)
+    with processes(workers) as pool:
+        yield Engine(lambda numbers: pool.submit(task, numbers), lambda: workers)
 
 
 @contextlib.contextmanager

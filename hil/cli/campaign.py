@@ -15,12 +15,14 @@ from hil.cli import options
 
 if TYPE_CHECKING:
     from flightsw.scenario.load import Scenario
+    from groundsw.campaign_report import Results
     from hil.campaign.outcome import Outcome
     from hil.campaign.store import Store
 
 MAX_RUNS = 10_000_000
 _OUTPUTS = ("runs.csv", "junit.xml", "summary.json", "report.html")
 _MOST_NAMED = 3
+_MOST_DRAWING = 4  # processes; a report has few charts
 
 
 def campaign(
@@ -84,10 +86,7 @@ def _conduct(
     repeat: str,
     json: bool,
 ) -> dict[str, Any]:
-    import msgspec
-
-    from flightsw.files import replacing
-    from groundsw.campaign_report import summarise, write_report
+    from groundsw.campaign_report import summarise
     from hil.campaign import store, tables
     from hil.campaign.parcel import Parcel
     from hil.cli import report
@@ -106,12 +105,7 @@ def _conduct(
             results = tables.gather(scenario, stored.outcomes(runs), repeat)
             summary = summarise(results)
             if out:
-                table, junit, figures, page = (out / name for name in _OUTPUTS)
-                tables.write_csv(table, scenario, list(results.metrics), stored.outcomes(runs))
-                report.write_junit(junit, _cases(scenario, stored.outcomes(runs)))
-                with replacing(figures) as scratch:
-                    scratch.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
-                write_report(results, page)
+                _write_outputs(out, scenario, stored, results, summary, workers)
     finally:
         if not keep:
             shutil.rmtree(folder)
@@ -121,6 +115,27 @@ def _conduct(
         _print(scenario, summary, time.perf_counter() - began)
         echo(f"Report: {out / _OUTPUTS[-1]}" if out else "Add --out DIR for the table of runs and the report.")
     return summary
+
+
+def _write_outputs(
+    out: Path, scenario: "Scenario", stored: "Store", results: "Results", summary: dict[str, Any], workers: int | None
+) -> None:
+    import msgspec
+
+    from flightsw.files import replacing
+    from groundsw.campaign_report import draw_charts, write_report
+    from hil.campaign import engines, tables
+    from hil.cli import report
+
+    table, junit, figures, page = (out / name for name in _OUTPUTS)
+    runs, workers = len(results.numbers), min(workers or engines.cores(), _MOST_DRAWING)
+    with engines.processes(workers) as pool:
+        charts = draw_charts(results, pool.map if workers > 1 else map)
+        tables.write_csv(table, scenario, list(results.metrics), stored.outcomes(runs))
+        report.write_junit(junit, _cases(scenario, stored.outcomes(runs)))
+        with replacing(figures) as scratch:
+            scratch.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+        write_report(results, page, charts)
 
 
 def _fly_missing(scenario: "Scenario", stored: "Store", runs: int, workers: int | None, scheduler: str | None) -> None:
