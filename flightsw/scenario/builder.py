@@ -12,7 +12,7 @@ from flightsw.core.validate import field_for, fields_of, validate
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, LoopsatError, suggest
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import lookup
+from flightsw.scenario.merge import is_given, lookup
 from flightsw.scenario.schema import Table
 
 MOST_WATCHED_PAIRWISE = 100  # craft. Beyond this, a monitor of every pair runs only where a scenario names it.
@@ -63,7 +63,7 @@ class Builder:
         """Give a block its rate, its noise stream and its parameters."""
         run = self.scenario.params.run
         with blamed_on(key, block):
-            block.every = _divisor(rate_hz, run.rate_hz) if _is_given(rate_hz) else 1
+            block.every = _divisor(rate_hz, run.rate_hz) if is_given(rate_hz) else 1
             block.dt = block.every / run.rate_hz
             block.stream = f"{run.seed}/{self.craft}/{key}"
             block.craft_number, block.craft_count = self.number, len(self.scenario.craft)
@@ -82,7 +82,7 @@ class Builder:
         with blamed_on(key):
             given = {field_for(typed, fields) for typed in table}
         sources = {name: field.source for name, field in fields.items() if field.source and name not in given}
-        taken = {name: value for name, source in sources.items() if _is_given(value := self._source(source))}
+        taken = {name: value for name, source in sources.items() if is_given(value := self._source(source))}
         try:
             return validate(kind, table | taken)
         except BadValue as error:
@@ -125,7 +125,7 @@ class Builder:
 
     def _supplies(self, kind: type[Block]) -> bool:
         needed = [field.source for field in fields_of(kind.Params).values() if field.required]
-        return all(source and _is_given(lookup(self.table, source)) for source in needed)
+        return all(source and is_given(lookup(self.table, source)) for source in needed)
 
     def _neighbours(self) -> tuple[int, ...]:
         count, hears = len(self.scenario.craft), self.params.crosslink.hears
@@ -142,10 +142,6 @@ class Builder:
             return defaults[0]
         kinds = [kind.kind for package in self._packages for kind in catalog.built_in(package) if kind.role == role]
         raise BadValue("", f"{'is missing' if name is None else 'must be text'}. {suggest('', kinds)}")
-
-
-def _is_given(value: object) -> bool:
-    return value is not None and value is not False
 
 
 def _check_ports(block: Block) -> None:

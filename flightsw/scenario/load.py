@@ -9,7 +9,7 @@ from flightsw.core.catalog import is_user_type
 from flightsw.core.validate import validate
 from flightsw.errors import BadValue, InputError, choose, suggest
 from flightsw.files import read_toml
-from flightsw.scenario.merge import assign, keys_of, lookup, merge, types_first, without
+from flightsw.scenario.merge import assign, is_given, keys_of, lookup, merge, types_first, without
 from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
 
 _CRAFT_TABLE = re.compile(r"craft\d+")
@@ -74,7 +74,7 @@ class Scenario:
         if self.craft == [""]:
             raise BadValue("graph", "joins the craft under [[plant.craft]], and there are none.")
         for craft in ("", *self.craft):
-            if lookup(self.table, key := f"{craft}.crosslink.hears".lstrip(".")) not in (None, False):
+            if is_given(lookup(self.table, key := f"{craft}.crosslink.hears".lstrip("."))):
                 raise BadValue(key, "cannot go with [graph], whose links say whom each craft hears.")
         try:
             return self.params.graph.shares(len(self.craft))

@@ -80,6 +80,11 @@ def lookup(table: Mapping[str, Any], key: str) -> Any:
     return value
 
 
+def is_given(value: object) -> bool:
+    """Neither left out nor unset by `false`."""
+    return value is not None and value is not False
+
+
 def keys_of(table: Mapping[str, Any], prefix: str = "") -> list[str]:
     """Every dotted key, tables included."""
     keys = []
