@@ -13,13 +13,16 @@ KERNELS := $(shell find $(PACKAGES) -name '*.pyx' -o -name '*.pxd' -o -name '*.h
 install-list = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' \
 	> $@.txt && $(PIP) --requirement $@.txt
 
-.PHONY: help install demo test verify docs lint benchmark study release-check clean
+.PHONY: help install chip demo test verify docs lint benchmark study release-check clean
 .NOTPARALLEL:
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
 
 install: $(VENV)/.installed ## Install loopsat in .venv, and rebuild the kernels that have changed
+
+chip: | $(VENV)/.created ## Put the emulated RP2040 and a MicroPython image for it in your cache folder
+	@$(BIN)/python -m hil.chip.install
 
 demo: install ## Run the whole stack once
 	@$(BIN)/loopsat demo
@@ -42,7 +45,7 @@ lint: install $(VENV)/.extra-lint .mpstubs/.installed ## Check style, types and 
 	$(BIN)/mypy --config-file .ci/mypy-firmware.ini
 	$(BIN)/lint-imports
 
-benchmark: install $(VENV)/.extra-benchmark ## Measure speed and memory, beside Basilisk
+benchmark: install chip $(VENV)/.extra-benchmark ## Measure speed and memory, beside Basilisk
 	@status=0; for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || status=1; done; exit $$status
 
 study: install ## Run the long studies

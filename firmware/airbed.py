@@ -9,7 +9,7 @@ from array import array
 
 import machine
 
-from firmware.drivers.valve import Valve
+from firmware.drivers.valve import Valves
 from firmware.loop import Testbed
 from firmware.protocol import FAILSAFE_MS
 
@@ -24,12 +24,13 @@ class Program(Testbed):
     name = "airbed"
 
     def __init__(self, bench: dict) -> None:
-        self._valves = [Valve(pin) for pin in bench["valves"]]
         self._supply = machine.Pin(bench["supply"], machine.Pin.OUT, value=0)
         self._pressure = machine.ADC(machine.Pin(bench["pressure"]))
         self._sensor: list[int] = bench["sensor"]
         self._longest_us: int = min(bench["longest_pulse_us"], 1000 * FAILSAFE_MS)
-        self.outputs = 1 + len(self._valves)
+        self._valves = Valves(bench["valves"], self._longest_us)
+        self._pulse = self._valves.pulse
+        self.outputs = 1 + len(bench["valves"])
 
     def describe(self, fields: array, at: int) -> int:
         fields[at] = self._longest_us
@@ -45,11 +46,9 @@ class Program(Testbed):
         return at + 1
 
     def drive(self, fields: array, at: int) -> None:
+        self._pulse(fields, at + 1)
         self._supply.value(fields[at] == 1)
-        for index in range(len(self._valves)):
-            self._valves[index].pulse(min(fields[at + 1 + index], self._longest_us))
 
     def safe(self) -> None:
-        for valve in self._valves:
-            valve.close()
+        self._valves.close()
         self._supply.value(0)

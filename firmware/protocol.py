@@ -7,8 +7,11 @@ Every integer stays below 2**30, above which a Pico would allocate.
 
 from array import array
 
+from firmware.viper import const, micropython, ptr8, ptr32
+
 VERSION = 1
 TESTBEDS = ("wheels", "airbed", "selector")
+OLDEST_MICROPYTHON = (1, 25)
 
 # Kinds, with the fields of the request -> those of the reply. HELLO's first two never change, whatever the version.
 # It disarms. Its "just booted" is 1 until a host that has said hello takes a sample.
@@ -30,17 +33,18 @@ TIMED_OUT = 3  # it disarmed itself, because commands stopped
 
 FAILSAFE_MS = 200  # outputs go safe this long after the last valid command
 STALE_MS = 100  # ARM and DRIVE must echo a stamp that the board gave out no longer ago than this
-FIELD_MASK = 0xFFFFFF
-FIELD_MAX = 0x7FFFFF
-MAX_FIELDS = 40
+FIELD_MASK = const(0xFFFFFF)
+FIELD_MAX = const(0x7FFFFF)
+MAX_FIELDS = const(40)
 
-FLAG = 0x7E
-_ESCAPE = 0x7D
-_FLIP = 0x20
-_MAX_BODY = 6 + 3 * MAX_FIELDS
+FLAG = const(0x7E)
+XON = const(0x11)
+_ESCAPE = const(0x7D)
+_FLIP = const(0x20)
+_MAX_BODY = const(6 + 3 * MAX_FIELDS)
 
 # Also kept off the wire: the REPL's control keys (0x03 would stop the firmware), return, and XON and XOFF.
-_RESERVED = bytes([byte in (1, 2, 3, 4, 5, 0x0D, 0x11, 0x13, _ESCAPE, FLAG) for byte in range(256)])
+_RESERVED = bytes([byte in (1, 2, 3, 4, 5, 0x0D, XON, 0x13, _ESCAPE, FLAG) for byte in range(256)])
 
 
 def _crc_of_byte(byte: int) -> int:
@@ -53,11 +57,12 @@ def _crc_of_byte(byte: int) -> int:
 _CRC_TABLE = array("i", [_crc_of_byte(byte) for byte in range(256)])
 
 
-def crc24(data: "bytes | bytearray", length: int) -> int:
+@micropython.viper
+def crc24(data: object, length: int) -> int:
     """The CRC-24 of OpenPGP (RFC 4880)."""
-    crc, table = 0xB704CE, _CRC_TABLE
+    crc, table, source = 0xB704CE, ptr32(_CRC_TABLE), ptr8(data)
     for index in range(length):
-        crc = ((crc & 0xFFFF) << 8) ^ table[(crc >> 16) ^ data[index]]
+        crc = ((crc & 0xFFFF) << 8) ^ table[(crc >> 16) ^ source[index]]
     return crc
 
 
@@ -79,68 +84,89 @@ class Encoder:
         self._views = [whole[:length] for length in range(len(self._wire) + 1)]
 
     def encode(self, kind: int, sequence: int, count: int) -> memoryview:
-        body, wire = self._body, self._wire
+        if not 0 <= count <= MAX_FIELDS:  # viper checks no index
+            raise IndexError("too many fields")
+        return self._views[self._fill(kind, sequence, count)]
+
+    @micropython.viper
+    def _fill(self, kind: int, sequence: int, count: int) -> int:
+        body, wire = ptr8(self._body), ptr8(self._wire)
+        fields, reserved = ptr32(self.fields), ptr8(_RESERVED)
         body[0], body[1], body[2] = kind, sequence & 0xFF, (sequence >> 8) & 0xFF
         end = 3
         for index in range(count + 1):
-            value = self.fields[index] if index < count else crc24(body, end)
+            value = fields[index] if index < count else int(crc24(self._body, end))
             body[end], body[end + 1], body[end + 2] = value & 0xFF, (value >> 8) & 0xFF, (value >> 16) & 0xFF
             end += 3
         size = end + 2
         for index in range(end):
-            size += _RESERVED[body[index]]
+            size += reserved[body[index]]
         # USB transfers that are a whole number of 64-byte packets have been seen to stall.
-        length = 1 if size % 64 else 2
+        length = 1 if size & 63 else 2
         wire[0] = wire[1] = FLAG
         for index in range(end):
             byte = body[index]
-            if _RESERVED[byte]:
+            if reserved[byte]:
                 wire[length] = _ESCAPE
                 length += 1
                 byte ^= _FLIP
             wire[length] = byte
             length += 1
         wire[length] = FLAG
-        return self._views[length + 1]
+        return length + 1
 
 
 class Decoder:
-    """Takes bytes one at a time. When `feed` returns True, `kind`, `sequence`, `count` and `fields` hold a frame."""
+    """Finds frames in bytes as they come. Once it has one, `kind`, `sequence`, `count` and `fields` hold it."""
 
     def __init__(self) -> None:
         self.kind = self.sequence = self.count = 0
         self.fields = array("i", [0] * MAX_FIELDS)
         self.damaged = 0
         self._body = bytearray(_MAX_BODY)
-        self._length = 0
-        self._flip = 0
+        self._check = self._finish  # a method is quicker to call once it is bound
+        self._progress = bytearray(2)  # the body's length so far, and what the next byte is flipped by
 
     def feed(self, byte: int) -> bool:
-        if byte == FLAG:
-            return self._finish()
-        if byte == _ESCAPE and not self._flip:
-            self._flip = _FLIP
-        elif self._length < _MAX_BODY and _RESERVED[byte ^ self._flip] == (self._flip != 0):
-            self._body[self._length] = byte ^ self._flip
-            self._length += 1
-            self._flip = 0
-        else:
-            self._length = _MAX_BODY + 1  # spoilt until the next FLAG
-        return False
+        """Whether this byte ends a frame."""
+        return bool(self.take(bytes((byte,)), 0, 1))
 
-    def _finish(self) -> bool:
-        body, length, dangling = self._body, self._length, self._flip
-        self._length = self._flip = 0
-        if length == 0:
+    @micropython.viper
+    def take(self, data: object, start: int, end: int) -> int:
+        """Takes bytes up to the end of a frame, and returns the index of the next. With no frame, all, and 0."""
+        source, body = ptr8(data), ptr8(self._body)
+        reserved, progress = ptr8(_RESERVED), ptr8(self._progress)
+        length, flip = progress[0], progress[1]
+        for index in range(start, end):
+            byte = source[index]
+            if byte == FLAG:
+                if length and self._check(length, flip):
+                    progress[0] = progress[1] = 0
+                    return index + 1
+                length = flip = 0
+            elif byte == _ESCAPE and not flip:
+                flip = _FLIP
+            elif length < _MAX_BODY and reserved[byte ^ flip] * _FLIP == flip:
+                body[length] = byte ^ flip
+                length += 1
+                flip = 0
+            else:
+                length = _MAX_BODY + 1  # spoilt until the next FLAG
+        progress[0], progress[1] = length, flip
+        return 0
+
+    @micropython.viper
+    def _finish(self, length: int, dangling: int) -> bool:
+        body, fields, end = ptr8(self._body), ptr32(self.fields), length - 3
+        whole = length >= 6 and length <= _MAX_BODY and length % 3 == 0 and dangling == 0
+        if not whole or int(crc24(self._body, end)) != body[end] | body[end + 1] << 8 | body[end + 2] << 16:
+            self.damaged = (int(self.damaged) + 1) & FIELD_MAX
             return False
-        whole = 6 <= length <= _MAX_BODY and length % 3 == 0 and not dangling
-        if not whole or crc24(body, length - 3) != self._field(length - 3):
-            self.damaged = (self.damaged + 1) & FIELD_MAX
-            return False
-        self.kind, self.sequence, self.count = body[0], body[1] | body[2] << 8, length // 3 - 2
-        for index in range(self.count):
-            self.fields[index] = wrap(self._field(3 + 3 * index))
+        count = 0
+        for at in range(3, end, 3):
+            fields[count] = ((body[at] | body[at + 1] << 8 | body[at + 2] << 16) ^ 0x800000) - 0x800000
+            count += 1
+        self.kind = body[0]
+        self.sequence = body[1] | body[2] << 8
+        self.count = count
         return True
-
-    def _field(self, at: int) -> int:
-        return self._body[at] | self._body[at + 1] << 8 | self._body[at + 2] << 16

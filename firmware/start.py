@@ -1,11 +1,11 @@
 """What the board's main.py calls: it builds the testbed that bench.json describes, and runs it."""
 
 import json
-import sys
 
 import machine
 
-from firmware.loop import Link, Loop
+from firmware.links import uart_link, usb_link
+from firmware.loop import Loop
 
 
 def build(bench_file: str = "bench.json") -> Loop:
@@ -13,12 +13,11 @@ def build(bench_file: str = "bench.json") -> Loop:
         bench = json.load(file)
     program = __import__("firmware." + bench["testbed"], None, None, ["Program"])
     testbed = program.Program(bench)
-    # The text streams would turn CR into LF.
-    links = [Link(sys.stdin.buffer, sys.stdout.buffer)]  # type: ignore[arg-type]
+    links = [usb_link()]
     if bench["uart"]:
         unit, tx, rx, baud = bench["uart"]
         uart = machine.UART(unit, baud, tx=machine.Pin(tx), rx=machine.Pin(rx), txbuf=512, rxbuf=512)
-        links.append(Link(uart, uart))
+        links.insert(0, uart_link(uart))  # it is the quicker to find empty
     return Loop(testbed, links, bench["image"])
 
 

@@ -10,6 +10,7 @@ from flightsw.core.wiring import Node, Wiring, writers
 from flightsw.errors import BadValue, choose, suggest
 from flightsw.records import SignalEntry
 from flightsw.scenario.builder import Builder, blamed_on
+from flightsw.scenario.schema import HELPERS, Table
 
 IDLE_MODES = ("safe", "standby")
 MAIN_LAW = "default"
@@ -37,7 +38,9 @@ class Craft:
                 raise BadValue(f"{table}.{name}", "is a built-in name; choose another.")
         self.modes = (*IDLE_MODES, "active", *self.params.modes)
         self.laws = (MAIN_LAW, *self.params.laws)
-        self._helpers = self._named(builder, "filter", "allocator", "drive")
+        tables = {role: dict(table) for role in HELPERS if (table := getattr(self.params, role))}
+        self._optional = {role: table for role, table in tables.items() if _is_optional(role, table)}
+        self._helpers = [builder.node(role, role, tables[role], True) for role in tables if role not in self._optional]
         self._builder = builder
         self.wiring = Wiring(
             [Node(ExecutiveState(self.modes, self.laws), "executive", False), *world], self._provide, builder.crosslink
@@ -73,6 +76,9 @@ class Craft:
         return [builder.node(role, role, table, True) for role in roles if (table := getattr(self.params, role))]
 
     def _provide(self, signal: str) -> list[Node]:
+        for role, table in list(self._optional.items()):
+            if any(each.name == signal for each in self._builder.kind(role, role, table).outputs.values()):
+                self._helpers.append(self._builder.node(role, role, self._optional.pop(role), True))
         named = [node for node in self._helpers if node.writes(signal)]
         return named or list(self._builder.defaults(signal))
 
@@ -141,6 +147,14 @@ class Craft:
             components = self.components.get(signal.name, ())
             entries.append(SignalEntry(signal, components, width(entries), signal.name in external))
         return recorded, hidden
+
+
+def _is_optional(role: str, table: Table) -> bool:
+    """Takes the key out. An optional helper is built only if a law and an actuator need it."""
+    optional = table.pop("optional", False)
+    if not isinstance(optional, bool):
+        raise BadValue(f"{role}.optional", "must be true or false.")
+    return optional
 
 
 def width(entries: list[SignalEntry]) -> int:

@@ -79,11 +79,20 @@ class Dictionary(Record, frozen=True):
         return groups
 
 
+class CycleTimes(Record, frozen=True):
+    """The emulated chip's time from the first byte of a cycle to the last, in milliseconds."""
+
+    median: float
+    worst: float
+    late: int  # cycles that had to wait for the one before
+
+
 class BoardInfo(Record, frozen=True):
     port: str
     testbed: str
     interpreter: str
     virtual: bool
+    cycle_ms: CycleTimes | None = None
 
 
 class Header(Record, frozen=True):

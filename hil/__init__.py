@@ -16,11 +16,13 @@ def run(
     scenario: str | PathLike[str],
     overrides: Mapping[str, Any] | None = None,
     board: str | Mapping[str, str] | None = None,
+    *,
+    uf2: str | PathLike[str] | None = None,
 ) -> "Recording":
     """Run a scenario to its end and return its recording.
 
     `scenario` is a built-in name or a TOML path. `overrides` maps dotted keys to values, as `--set` does.
-    `board` is "virtual" or a serial port, or one of those for each craft.
+    `board` is "virtual", "chip" or a serial port, or one of those for each craft. `uf2` is an image for the chip.
 
     Bad input raises `flightsw.errors.InputError`. A run that aborts returns what it recorded; `abort` says why.
     """
@@ -28,7 +30,7 @@ def run(
     from hil.batch import run_scenario
     from hil.library import LIBRARY
 
-    return run_scenario(LIBRARY.load(str(scenario), overrides), board)
+    return run_scenario(LIBRARY.load(str(scenario), overrides), board, uf2=None if uf2 is None else Path(uf2))
 
 
 def up(

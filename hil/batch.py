@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 
 from flightsw.errors import BadValue
 from flightsw.records import Header
@@ -26,10 +27,11 @@ def run_scenario(
     board: str | Mapping[str, str] | None = None,
     progress: Progress | None = None,
     keep_interrupted: bool = False,
+    uf2: Path | None = None,
 ) -> Recording:
     """With a board, or with `keep_interrupted`, Ctrl-C ends the run as an abort, and what it recorded is kept."""
     run = scenario.params.run
-    with Bridge(scenario, board) as bridge:
+    with Bridge(scenario, board, uf2=uf2) as bridge:
         stack = bridge.stack
         check_expectations(scenario, stack.header(), bridge.physical)
         rows, filled, released = _room(scenario, stack, bridge.physical), 0, 0

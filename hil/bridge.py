@@ -1,4 +1,4 @@
-"""The bridge: it binds each craft's devices to models, to a virtual board or to a physical one.
+"""The bridge: it binds each craft's devices to models, to a virtual board, to an emulated chip or to a physical board.
 
 With a board on a port, the board says whether it is a whole vehicle (`needs_no_plant`). If so, nothing of that craft is
 simulated: it is a testbed. If not, it is hardware in the loop, and its rig says what is left to simulate (`remainder`).
@@ -6,11 +6,14 @@ simulated: it is a testbed. If not, it is hardware in the loop, and its rig says
 
 import contextlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flightsw.board.selection import VIRTUAL, ports_by_craft
+from msgspec.structs import replace
+
+from flightsw.board.selection import CHIP, LOCK_STEP, VIRTUAL, ports_by_craft
 from flightsw.core.wiring import Node
-from flightsw.errors import BadValue
+from flightsw.errors import BadValue, InputError
 from flightsw.pacing import LoopTiming, PacedStack, Pacer
 from flightsw.records import BoardInfo
 from flightsw.scenario.builder import Builder
@@ -19,19 +22,31 @@ from flightsw.stack import Rows, Stack
 
 if TYPE_CHECKING:
     from flightsw.board.device import Board
+    from hil.chip.board import ChipBoard
     from hil.virtual.board import VirtualBoard
+    from hil.virtual.lock_step import LockStep
+    from hil.virtual.rig import Rig
 
 
 class Bridge(contextlib.ExitStack):
     """Owns a scenario's stack and its boards, and leaves every board safe and stopped on the way out."""
 
-    def __init__(self, scenario: Scenario, board: str | Mapping[str, str] | None = None, live: bool = False) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        board: str | Mapping[str, str] | None = None,
+        live: bool = False,
+        uf2: Path | None = None,
+    ) -> None:
         super().__init__()
         self.boards: dict[str, Board] = {}
         self._ports = ports_by_craft(scenario, board)
-        self._virtual: dict[str, VirtualBoard] = {}
-        self._live = live
-        self.physical = any(port != VIRTUAL for port in self._ports.values())
+        self._virtual: dict[str, VirtualBoard | ChipBoard] = {}
+        self._clocks: dict[str, LockStep] = {}
+        self._live, self._uf2 = live, uf2
+        if uf2 and CHIP not in self._ports.values():
+            raise InputError("--uf2: is an image for the emulated chip. Add --board chip.")
+        self.physical = any(port not in LOCK_STEP for port in self._ports.values())
         self._real = {craft for craft in scenario.craft if self._is_real(scenario, craft)}
         all_real = len(self._real) == len(scenario.craft)
         self.stack = Stack(scenario, self._nodes, ("flightsw",) if all_real else ("flightsw", "hil"))
@@ -40,8 +55,8 @@ class Bridge(contextlib.ExitStack):
     def connect(self) -> None:
         for craft, board in self.boards.items():
             if craft in self._virtual:
-                virtual = self.enter_context(self._virtual[craft])
-                board.connect(virtual.port, clock=virtual.advance_to, reconnect=False)
+                self.enter_context(self._virtual[craft])
+                board.connect(self._virtual[craft].port, clock=self._clocks[craft].advance_to, reconnect=False)
             else:
                 board.connect(self._ports[craft], reconnect=self._live)
             self.callback(board.close)
@@ -55,11 +70,12 @@ class Bridge(contextlib.ExitStack):
         return self.stack.advance(self.stack.cycle + (1 if self.boards else cycles), rows, record_every, last)
 
     def board_info(self) -> dict[str, BoardInfo]:
-        return {craft: board.info() for craft, board in self.boards.items()}
+        timed = {craft: clock.cycle_ms() for craft, clock in self._clocks.items() if self._ports[craft] == CHIP}
+        return {craft: replace(board.info(), cycle_ms=timed.get(craft)) for craft, board in self.boards.items()}
 
     def _is_real(self, scenario: Scenario, craft: str) -> bool:
         """Whether a physical board is the whole of this craft's world."""
-        if self._ports.get(craft, VIRTUAL) == VIRTUAL:
+        if self._ports.get(craft, VIRTUAL) in LOCK_STEP:
             return False
         from flightsw.board.attach import attach_board
 
@@ -87,16 +103,29 @@ class Bridge(contextlib.ExitStack):
             if builder.params.board is not None:
                 builder.node("board", "board", builder.params.board, flight=False)  # unused, but a mistake is a mistake
             return simulated(builder, builder.params.plant, builder.params.sensors)
-        from hil.virtual.board import VirtualBoard
         from hil.virtual.rig import rig_for
 
         nodes = self._attach(builder)
         board = self.boards[builder.craft]
         rig = rig_for(board.kind)
-        if self._ports[builder.craft] == VIRTUAL:
-            self._virtual[builder.craft] = VirtualBoard(rig(builder, board.params))
-            if truth := self._virtual[builder.craft].rig.join(builder, board):
+        if self._ports[builder.craft] in LOCK_STEP:
+            hardware: Rig = rig(builder, board.params, self._ports[builder.craft] == CHIP)
+            self._put_in_lock_step(builder, hardware)
+            if truth := hardware.join(builder, board):
                 return nodes + truth
         taken = {signal.name for node in nodes for signal in node.outputs.values()}
         remainder = simulated(builder, rig.remainder(builder, board.params), builder.params.sensors)
         return nodes + [node for node in remainder if taken.isdisjoint(each.name for each in node.outputs.values())]
+
+    def _put_in_lock_step(self, builder: Builder, rig: "Rig") -> None:
+        from hil.chip import cache
+        from hil.chip.board import ChipBoard
+        from hil.virtual.board import VirtualBoard
+        from hil.virtual.lock_step import LockStep
+
+        if self._ports[builder.craft] == CHIP:
+            cache.require()
+            self._virtual[builder.craft] = ChipBoard(rig, uf2=self._uf2)
+        else:
+            self._virtual[builder.craft] = VirtualBoard(rig)
+        self._clocks[builder.craft] = LockStep(self._virtual[builder.craft], builder.scenario.params.run.rate_hz)

@@ -13,6 +13,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, and the other
 
 # These files start first, so that none of them is left to run alone at the end.
 LONGEST = (
+    "test_chip.py",
+    "test_on_chip.py",
+    "test_chip_on_a_port.py",
     "test_identify.py",
     "test_safety.py",
     "test_selector_board.py",
@@ -34,6 +37,15 @@ LONGEST = (
 def pytest_collection_modifyitems(items):
     places = {name: place for place, name in enumerate(LONGEST)}
     items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """.ci/run installs every program that a test needs, so there a skip is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("LOOPSAT_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"it may not skip here: {report.longrepr[2]}"
+    return report
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -12,12 +12,10 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-24.04
+    container: debian:12 # `make chip` takes its sources from the system's Debian mirror
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v6
-        with:
-          python-version: "3.11"
       - run: .ci/run

@@ -3,7 +3,7 @@
 import time
 from array import array
 
-import machine
+from firmware.drivers.i2c import Bus
 
 _CONVERSION, _CONFIG = 0, 1
 _START_ONE = 0xC3  # the high byte, less its channel: start, single-ended, 4.096 V, single shot. It reads so when done.
@@ -12,9 +12,9 @@ _CONVERSION_US = 4600  # its clock may be 10 % slow, and it has to wake
 
 
 class Adc:
-    def __init__(self, bus: machine.I2C, address: int, channels: "list[int]") -> None:
+    def __init__(self, bus: Bus, address: int, channels: "list[int]") -> None:
         self._bus, self._address, self._channels = bus, address, channels
-        self._word = bytearray(2)
+        self._word, self._settings = bytearray(2), bytearray((_CONFIG, 0, _RATE))
         self._index = 0
         self.counts = array("i", [0] * len(channels))
         self.answers = True
@@ -33,20 +33,15 @@ class Adc:
 
     def _collect(self) -> bool:
         word = self._word
-        try:
-            self._bus.readfrom_mem_into(self._address, _CONFIG, word)
-            if word[0] != _START_ONE | self._channels[self._index] << 4:  # it is stuck, or has been reset
-                return False
-            self._bus.readfrom_mem_into(self._address, _CONVERSION, word)
-        except OSError:
+        # If its settings are not ours, it is stuck or has been reset.
+        is_done = self._bus.read(self._address, _CONFIG, word) and word[0] == self._settings[1]
+        if not (is_done and self._bus.read(self._address, _CONVERSION, word)):
             return False
         self.counts[self._index] = (word[0] << 8 | word[1]) - (word[0] >> 7 << 16)
         return True
 
     def _start(self) -> None:
-        self._word[0], self._word[1] = _START_ONE | self._channels[self._index] << 4, _RATE
-        try:
-            self._bus.writeto_mem(self._address, _CONFIG, self._word)
-        except OSError:
+        self._settings[1] = _START_ONE | self._channels[self._index] << 4
+        if not self._bus.write(self._address, self._settings):
             self.answers = False
         self._started_at = time.ticks_us()

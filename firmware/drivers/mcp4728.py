@@ -1,6 +1,6 @@
 """An MCP4728: four 12-bit outputs, on its own reference at a gain of one, so 0.5 mV a step."""
 
-import machine
+from firmware.drivers.i2c import Bus
 
 _TOP = 4095
 
@@ -10,7 +10,7 @@ _OWN_REFERENCE = 0x80
 
 
 class Dac:
-    def __init__(self, bus: machine.I2C, address: int, channels: "list[int]") -> None:
+    def __init__(self, bus: Bus, address: int, channels: "list[int]") -> None:
         self._bus, self._address = bus, address
         self._message = bytearray(3 * len(channels))
         for index, channel in enumerate(channels):
@@ -25,7 +25,4 @@ class Dac:
 
     def send(self) -> None:
         """Each message holds every setting, so it also mends a chip that has lost its supply."""
-        try:
-            self.answers = self._bus.writeto(self._address, self._message) == len(self._message)
-        except OSError:
-            self.answers = False
+        self.answers = self._bus.write(self._address, self._message)

@@ -5,9 +5,8 @@ from array import array
 import machine
 
 from firmware.drivers.ads1115 import Adc
+from firmware.drivers.i2c import Bus
 from firmware.drivers.mcp4728 import Dac
-
-_BUS_TIMEOUT_US = 2000  # a bus that is held low must not keep the loop from its failsafe
 
 
 class Circuit:
@@ -15,8 +14,7 @@ class Circuit:
         # The Pico only ever pulls it low, to run. So whenever the Pico lets go of its pins, reset is held.
         self._reset = machine.Pin(bench["reset"], machine.Pin.OPEN_DRAIN, machine.Pin.PULL_UP, value=1)
         self._lines = [machine.Pin(pin, machine.Pin.IN) for pin in bench["lines"]]
-        unit, sda, scl = bench["i2c"]
-        bus = machine.I2C(unit, sda=machine.Pin(sda), scl=machine.Pin(scl), freq=400_000, timeout=_BUS_TIMEOUT_US)
+        bus = Bus(bench["i2c"])
         self._dac = Dac(bus, bench["dac_address"], bench["dac_channels"])
         self._adc = Adc(bus, bench["adc_address"], bench["adc_channels"])
         self._idle_mv: int = bench["input_mv"][1]

@@ -1,31 +1,32 @@
-"""A solenoid valve behind a transistor, open while its pin is high. A timer ends each pulse."""
+"""A solenoid valve behind a transistor, open while its pin is high. A PIO state machine times each pulse."""
 
 import machine
+import rp2
 
-_US_PER_S = 1_000_000
+from firmware.drivers.pio_programs import PULSE_HZ, pulse
+from firmware.viper import micropython, ptr32
 
 
-class Valve:
-    def __init__(self, pin: int) -> None:
-        self._pin = machine.Pin(pin, machine.Pin.OUT, value=0)
-        self._timer = machine.Timer(-1)
-        self._on_time_up = self._end_pulse  # binding a method allocates, so it is done once
+class Valves:
+    def __init__(self, pins: "list[int]", longest_us: int) -> None:
+        self._longest_us = longest_us
+        self._puts = []
+        for number, pin in enumerate(pins):
+            timer = rp2.StateMachine(number, pulse, freq=PULSE_HZ, sideset_base=machine.Pin(pin))
+            timer.put(0)  # in place of whatever an earlier program left
+            timer.active(1)
+            self._puts.append(timer.put)
 
-    def pulse(self, microseconds: int) -> None:
-        """Open from now for this long, in place of any pulse that is under way."""
-        if microseconds <= 0:
-            self.close()
-            return
-        self._timer.deinit()
-        self._pin.value(1)
-        # A hard interrupt is not held up by the loop, so the width is true.
-        self._timer.init(  # type: ignore[call-overload]
-            mode=machine.Timer.ONE_SHOT, period=microseconds, tick_hz=_US_PER_S, callback=self._on_time_up, hard=True
-        )
+    @micropython.viper
+    def pulse(self, widths_us: object, at: int) -> object:
+        """Open each from now for its time, in place of any pulse that is under way."""
+        widths, longest_us = ptr32(widths_us), int(self._longest_us)
+        for put in self._puts:
+            width_us = 0 if widths[at] & 0x800000 else widths[at]
+            put(width_us if width_us < longest_us else longest_us)
+            at += 1
+        return None
 
     def close(self) -> None:
-        self._pin.value(0)
-        self._timer.deinit()
-
-    def _end_pulse(self, _timer: machine.Timer) -> None:
-        self._pin.value(0)
+        for put in self._puts:
+            put(0)

@@ -11,6 +11,7 @@ from firmware import protocol
 from flightsw.airbed import signals
 from flightsw.board.bench import BenchParams, Pin
 from flightsw.board.device import Board
+from flightsw.board.line import Line
 from flightsw.core.declare import Event, Signal
 from flightsw.core.params import Count, Positive, about
 from flightsw.errors import BadValue, InputError
@@ -113,7 +114,7 @@ class AirbedBoard(Board):
         vehicle = self.params.tracker_vehicle or self.craft_number
         self._tracker, self.whole_vehicle = Tracker(vehicle, self.params.tracker_max_age_s, arrivals), True
 
-    def connect(self, port: str, reconnect: bool, clock: Callable[[float], None] | None = None) -> None:
+    def connect(self, port: str | Line, reconnect: bool, clock: Callable[[float], None] | None = None) -> None:
         try:
             if self.whole_vehicle and not self._tracker:
                 from flightsw.airbed.tracker import Subscription
@@ -159,4 +160,7 @@ class AirbedBoard(Board):
     def pack(self, actuators: Any) -> list[int]:
         # Over a simulated table nothing watches the real vehicle, so it is not let float.
         floats = self.whole_vehicle and actuators.air_supply[0] > 0.5
-        return [int(floats), *(round(1e6 * min(max(open_s, 0), self.dt)) for open_s in actuators.valve_time.tolist())]
+        # A valve that is to stay open all cycle must outlast it, or it would shut whenever the next command was late.
+        whole_us = round(1e6 * self.dt)
+        widths_us = (round(1e6 * min(max(open_s, 0), self.dt)) for open_s in actuators.valve_time.tolist())
+        return [int(floats), *(2 * whole_us if width_us == whole_us else width_us for width_us in widths_us)]

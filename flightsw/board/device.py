@@ -5,8 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from firmware import protocol
-from flightsw.board.link import Hello, Link, LinkLost, NoBoard
+from flightsw.board.image import require_our_firmware
+from flightsw.board.line import Line, LinkLost, NoBoard
+from flightsw.board.link import Hello, Link
 from flightsw.board.redial import Redial
+from flightsw.board.selection import CHIP
 from flightsw.core.block import PythonBlock
 from flightsw.core.declare import Event, Signal
 from flightsw.craft import ARMED
@@ -43,6 +46,7 @@ class Board(PythonBlock):
         self.waited_s = 0.0  # on the link, in all
         self.clock_s = 0.0  # the board's, since the first sample
         self._port = self._interpreter = ""
+        self._line: str | Line = ""
         self._link: Link | None = None
         self._redial: Redial | None = None
         self._advance: Callable[[float], None] | None = None
@@ -67,9 +71,10 @@ class Board(PythonBlock):
     def pack(self, actuators: Any) -> list[int]:
         raise NotImplementedError
 
-    def connect(self, port: str, reconnect: bool, clock: Callable[[float], None] | None = None) -> None:
+    def connect(self, port: str | Line, reconnect: bool, clock: Callable[[float], None] | None = None) -> None:
         """`clock` moves a virtual board's time on, in lock-step. Without `reconnect`, a fault aborts the run."""
-        self._port, self._reconnects, self._advance = port, reconnect, clock
+        self._line, self._reconnects, self._advance = port, reconnect, clock
+        self._port = port if isinstance(port, str) else port.name
         try:
             link, hello = self._dial(_LOCK_STEP_S if clock else _CONNECT_S)
         except NoBoard:
@@ -145,16 +150,19 @@ class Board(PythonBlock):
 
     def _dial(self, patience_s: float = _REDIAL_S) -> tuple[Link, Hello]:
         """It changes nothing in the block, so another thread may call it."""
-        link = Link(self._port, self.params.baud)
+        link = Link(self._line, self.params.baud)
         try:
-            return link, link.greet(patience_s, self.kind)
+            hello = link.greet(patience_s, self.kind)
+            require_our_firmware(link, hello, patience_s)
+            return link, hello
         except BaseException:
             link.close()
             raise
 
     def _adopt(self, link: Link, hello: Hello) -> None:
         self.accept(hello.description)
-        self._link, self._interpreter, self.fault = link, hello.interpreter, ""
+        self._link, self.fault = link, ""
+        self._interpreter = hello.interpreter + (" (rp2 port)" if link.port == CHIP else "")
         self._armed = self._arming = self._unanswered = False
         self._misses_running = self._late_before = 0
         self._microseconds = None

@@ -19,25 +19,26 @@ from mpremote.transport_serial import SerialTransport
 from serial.tools import list_ports
 
 from flightsw.board.bench import BenchParams
-from flightsw.board.image import image_of
+from flightsw.board.image import check_micropython, image_of
 from flightsw.board.link import Hello, Link, open_port
 from flightsw.errors import Aborted, InputError
 
 _RASPBERRY_PI = 0x2E8A  # its USB vendor number
 _PATIENCE_S = 10.0
 _PROMPT_S = 3.0
+_START_S = 30.0  # the firmware compiles in about a second, but an emulated chip on a busy computer takes far longer
 _CHUNK_BYTES = 1024
 _PARTIAL = "loopsat.partial"
 _MARK = "firmware/protocol.py"  # where this is, the files with our names are ours
 
-# An earlier program's watchdog would reset the board in mid-upload. RP2040 data sheet, 4.7.6 and 2.1.2.
+# An earlier program's watchdog would reset the board in mid-upload. As in the firmware's `registers`.
 _STOP_WATCHDOG = """
 import machine, os
-if "RP2040" in os.uname().machine:
-    machine.mem32[0x4005B000] = 1 << 30
+if os.uname().sysname == "rp2":
+    machine.mem32[0x400DB000 if "RP2350" in os.uname().machine else 0x4005B000] = 1 << 30
 """
 _HELPERS = """
-import hashlib, os
+import hashlib, os, sys
 def digest(path):
     try:
         if os.stat(path)[0] & 0x4000:
@@ -69,13 +70,14 @@ def flash(bench: BenchParams, port: str, say: Callable[[str], None]) -> Hello:
     with _prompt(port) as board:
         if (system := board.eval("os.uname().sysname")) != "rp2":
             raise InputError(f"{port}: this is not a Pico: its MicroPython is for {system}.")
+        check_micropython(port, board.eval("sys.implementation.version[:3]"))
         _install(board, image_of(bench), say)
         board.exit_raw_repl()
         board.read_until(1, b">>> ", timeout_overall=_PATIENCE_S)
         board.serial.write(b"\x04")  # a soft reset, which keeps the port and runs main.py
         board.read_until(1, b"soft reboot\r\n", timeout_overall=_PATIENCE_S)
     with Link(port) as link:
-        hello = link.hello(_PATIENCE_S, bench.for_firmware()["testbed"])
+        hello = link.hello(_START_S, bench.for_firmware()["testbed"])
     if hello is None:
         raise Aborted(
             f"{port}: the files are installed, but the firmware does not answer. "

@@ -5,26 +5,58 @@ import zlib
 from pathlib import Path
 
 import firmware
-from firmware.protocol import FIELD_MAX, TESTBEDS
+from firmware.protocol import FIELD_MAX, IMAGE, OLDEST_MICROPYTHON, TESTBEDS
 from flightsw.board.bench import BenchParams
+from flightsw.board.line import NoBoard
+from flightsw.board.link import Hello, Link
+from flightsw.errors import InputError
 
 MAIN = b"# Installed by loopsat flash.\nfrom firmware.start import start\n\nstart()\n"
 
 
 def image_of(bench: BenchParams) -> dict[str, bytes]:
     """By path on the board. main.py comes last, so that it never starts a firmware that is half there."""
-    settings = bench.for_firmware() | {"image": fingerprints(bench)}
-    return _sources(bench) | {"bench.json": json.dumps(settings).encode(), "main.py": MAIN}
+    settings = bench.for_firmware()
+    settings["image"] = fingerprints(bench)
+    return _sources(settings["testbed"]) | {"bench.json": json.dumps(settings).encode(), "main.py": MAIN}
 
 
 def fingerprints(bench: BenchParams) -> tuple[int, int]:
     """Of the firmware and of the bench. A board keeps them, so that a host can ask what it was flashed with."""
-    code, settings = b"".join(_sources(bench).values()), json.dumps(bench.for_firmware()).encode()
-    return zlib.crc32(code) & FIELD_MAX, zlib.crc32(settings) & FIELD_MAX
+    settings = bench.for_firmware()
+    return code_fingerprint(settings["testbed"]), zlib.crc32(json.dumps(settings).encode()) & FIELD_MAX
 
 
-def _sources(bench: BenchParams) -> dict[str, bytes]:
+def code_fingerprint(testbed: str) -> int:
+    return zlib.crc32(b"".join(_sources(testbed).values())) & FIELD_MAX
+
+
+def require_our_firmware(link: Link, hello: Hello, patience_s: float) -> None:
+    """Another may speak the same protocol, and yet lack what this loopsat counts on to keep a bench safe."""
+    name, _, version = hello.interpreter.partition(" ")
+    if name == "MicroPython":
+        check_micropython(link.port, tuple(map(int, version.split("."))))
+    installed = link.insist(IMAGE, patience_s)
+    if installed is None:
+        raise NoBoard(f"{link.port}: the board has stopped answering.")
+    if installed[:1] != [code_fingerprint(hello.testbed)]:
+        raise InputError(
+            f"{link.port}: wrong firmware: the board was flashed by another version of loopsat. Flash it again, "
+            f"with its --bench if it has one: loopsat flash {hello.testbed} --port {link.port}"
+        )
+
+
+def check_micropython(where: str, version: tuple[int, ...]) -> None:
+    if version < OLDEST_MICROPYTHON:
+        found, oldest = (".".join(map(str, each)) for each in (version, OLDEST_MICROPYTHON))
+        raise InputError(
+            f"{where}: it has MicroPython {found}, and the firmware needs {oldest} or later. "
+            "Install a newer one from micropython.org/download, and then flash."
+        )
+
+
+def _sources(testbed: str) -> dict[str, bytes]:
     root = Path(firmware.__file__).parent
-    others = set(TESTBEDS) - {bench.for_firmware()["testbed"]}
+    others = set(TESTBEDS) - {testbed}
     sources = [path for path in sorted(root.rglob("*.py")) if path.stem not in others]
     return {path.relative_to(root.parent).as_posix(): path.read_bytes() for path in sources}

@@ -1,30 +1,14 @@
-"""Frames over a serial port, with deadlines that trickling bytes cannot stretch."""
+"""Frames over a line, with deadlines that trickling bytes cannot stretch."""
 
 import contextlib
-import errno
-import io
-import random
-import select
-import termios
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import serial
-
 from firmware import protocol
-from flightsw.errors import Aborted, InputError
+from flightsw.board.line import DEFAULT_BAUD, Line, LinkLost, NoBoard, SerialLine, open_port
+from flightsw.errors import InputError
 
-DEFAULT_BAUD = 115200
-_WRITE_TIMEOUT_S = 0.05
-
-
-class LinkLost(Aborted):
-    pass
-
-
-class NoBoard(InputError):
-    """Nothing is there, or nothing that answers. Any other InputError is about a board that is there."""
+__all__ = ["DEFAULT_BAUD", "Hello", "Link", "LinkLost", "NoBoard", "open_port"]
 
 
 class Hello(NamedTuple):
@@ -35,18 +19,14 @@ class Hello(NamedTuple):
 
 
 class Link:
-    """`port` is a device or any pyserial URL."""
+    """`port` is a device, any pyserial URL, or a line that is open."""
 
-    def __init__(self, port: str, baud: int = DEFAULT_BAUD) -> None:
-        self.port = port
+    def __init__(self, port: str | Line, baud: int = DEFAULT_BAUD) -> None:
+        self._line = SerialLine(port, baud) if isinstance(port, str) else port
+        self.port = self._line.name
         self.late = 0  # answers to a sample that came once the next had been asked for
-        self._serial = open_port(port, baud)
         self._encoder, self._decoder = protocol.Encoder(), protocol.Decoder()
-        self._sequence = random.getrandbits(16)  # so that a late reply to an earlier host is not taken for ours
-        try:
-            self._descriptor: int | None = self._serial.fileno()
-        except (io.UnsupportedOperation, AttributeError):
-            self._descriptor = None
+        self._sequence = self._line.first_sequence
 
     def __enter__(self) -> "Link":
         return self
@@ -59,7 +39,7 @@ class Link:
         return self._decoder.damaged
 
     def close(self) -> None:
-        self._serial.close()
+        self._line.close()
 
     def hang_up(self) -> None:
         """Disarm the board, if it can be reached, and close. If it cannot, its failsafe acts."""
@@ -67,8 +47,7 @@ class Link:
             for _ in range(3):
                 if self.request(protocol.DISARM, (), 0.05) is not None:
                     break
-        with contextlib.suppress(OSError, termios.error):
-            self._serial.reset_output_buffer()  # closing would wait for a stuck board to take it
+        self._line.discard()  # closing would wait for a stuck board to take it
         self.close()
 
     def send(self, kind: int, fields: Sequence[int] = ()) -> None:
@@ -76,26 +55,20 @@ class Link:
         for index, value in enumerate(fields):
             self._encoder.fields[index] = max(-protocol.FIELD_MAX, min(value, protocol.FIELD_MAX))
         self._sequence = (self._sequence + 1) & 0xFFFF
-        try:
-            if self._descriptor is None or select.select([], [self._descriptor], [], 0)[1]:  # or else it is lost
-                self._serial.write(bytes(self._encoder.encode(kind, self._sequence, len(fields))))
-        except serial.SerialTimeoutException:
-            pass  # it counts as a lost frame
-        except OSError:
-            raise self._unplugged() from None
+        self._line.write(bytes(self._encoder.encode(kind, self._sequence, len(fields))))
 
     def receive(self, timeout_s: float) -> list[int] | None:
         """The fields of the reply to the last frame sent. Replies to earlier ones are passed over."""
-        deadline, decoder = time.monotonic() + timeout_s, self._decoder
+        deadline, decoder = self._line.clock_s() + timeout_s, self._decoder
         reply = None
         while True:
-            remaining = deadline - time.monotonic()
-            for byte in self._read(max(remaining, 0)):
-                if decoder.feed(byte) and decoder.kind & protocol.REPLY:
-                    if decoder.sequence == self._sequence:
-                        reply = decoder.fields[: decoder.count].tolist()
-                    elif decoder.kind == protocol.SAMPLE | protocol.REPLY:
-                        self.late += 1
+            remaining = deadline - self._line.clock_s()
+            data, at = self._line.read(max(remaining, 0)), 0
+            while at := decoder.take(data, at, len(data)):
+                if decoder.kind & protocol.REPLY and decoder.sequence == self._sequence:
+                    reply = decoder.fields[: decoder.count].tolist()
+                elif decoder.kind == protocol.SAMPLE | protocol.REPLY:
+                    self.late += 1
             if reply is not None or remaining <= 0:
                 return reply
 
@@ -103,12 +76,17 @@ class Link:
         self.send(kind, fields)
         return self.receive(timeout_s)
 
+    def insist(self, kind: int, patience_s: float) -> list[int] | None:
+        """For a request that does no harm if it is repeated."""
+        deadline = self._line.clock_s() + patience_s
+        while (reply := self.request(kind, (), min(patience_s, 0.5))) is None and self._line.clock_s() < deadline:
+            pass
+        return reply
+
     def hello(self, patience_s: float, testbed: str = "") -> Hello | None:
         """Disarm the board and ask what it is. None if it does not answer."""
-        deadline = time.monotonic() + patience_s
-        while (reply := self.request(protocol.HELLO, (), min(patience_s, 0.5))) is None:
-            if time.monotonic() >= deadline:
-                return None
+        if (reply := self.insist(protocol.HELLO, patience_s)) is None:
+            return None
         fix = f"Run: loopsat flash {testbed or 'TESTBED'} --port {self.port}"
         if len(reply) < protocol.HELLO_FIELDS or reply[0] != protocol.VERSION:
             version = reply[0] if reply else "unknown"
@@ -127,35 +105,3 @@ class Link:
             return hello
         fix = f"If it is blank, run: loopsat flash {testbed or 'TESTBED'} --port {self.port}"
         raise NoBoard(f"{self.port}: the board does not answer. {fix}")
-
-    def _read(self, timeout_s: float) -> bytes:
-        try:
-            if self._descriptor is None:
-                time.sleep(0 if self._serial.in_waiting else min(timeout_s, 0.0005))
-                return self._serial.read(self._serial.in_waiting)
-            return self._serial.read(4096) if select.select([self._descriptor], [], [], timeout_s)[0] else b""
-        except OSError:
-            # A port that has gone fails this too, or stays readable. One that was emptied under us does neither.
-            with contextlib.suppress(OSError):
-                if self._descriptor is not None and not self._serial.in_waiting:
-                    raise LinkLost(f"{self.port}: the port is in use: another program is reading it.") from None
-            raise self._unplugged() from None
-
-    def _unplugged(self) -> LinkLost:
-        return LinkLost(f"{self.port}: link lost: the port has gone. Is the board unplugged?")
-
-
-def open_port(port: str, baud: int = DEFAULT_BAUD) -> serial.Serial:
-    patience_s = None if port.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S  # which pyserial refuses there
-    try:
-        return serial.serial_for_url(port, baud, timeout=0, write_timeout=patience_s, exclusive=True)
-    except (OSError, ValueError, termios.error) as error:
-        causes = {
-            errno.ENOENT: "no such port. Plug the board in, or use --board virtual.",
-            errno.EACCES: "permission denied. Join the port's group (dialout, on Debian) and log in again.",
-            errno.EAGAIN: "the port is in use by another program. Stop that one first.",
-            errno.EBUSY: "the port is in use by another program. Stop that one first.",
-        }
-        number = getattr(error, "errno", None) or 0
-        kind = InputError if number in causes and number != errno.ENOENT else NoBoard
-        raise kind(f"{port}: {causes.get(number, f'cannot be opened as a serial port ({error}).')}") from None

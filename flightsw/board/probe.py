@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from firmware import protocol
-from flightsw.board.link import DEFAULT_BAUD, Link, LinkLost
+from flightsw.board.line import DEFAULT_BAUD, Line, LinkLost
+from flightsw.board.link import Link
 
 _PERIOD_S = 0.01
 _CONNECT_S = 3.0
@@ -17,9 +18,8 @@ _MOST_LAPSES = 20
 class Probe(contextlib.ExitStack):
     """`pause` lets the board's time pass. All that is measured is timed by the board's own clock."""
 
-    def __init__(self, port: str, baud: int = DEFAULT_BAUD, pause: Callable[[float], None] = time.sleep) -> None:
+    def __init__(self, port: str | Line, baud: int = DEFAULT_BAUD, pause: Callable[[float], None] = time.sleep) -> None:
         super().__init__()
-        self.port = port
         self.clock_s = 0.0
         self.lapses = 0  # times that the failsafe tripped because this computer was late
         self._pause = pause
@@ -27,6 +27,7 @@ class Probe(contextlib.ExitStack):
         self._microseconds: int | None = None
         self._armed = False
         self.link = self.enter_context(Link(port, baud))
+        self.port = self.link.port
 
     def greet(self, testbed: str = "") -> None:
         self.hello = self.link.greet(_CONNECT_S, testbed)

@@ -5,18 +5,19 @@ from collections.abc import Mapping
 from flightsw.errors import BadValue, InputError, choose
 from flightsw.scenario.load import Scenario
 
-VIRTUAL = "virtual"
+VIRTUAL, CHIP = "virtual", "chip"
+LOCK_STEP = (VIRTUAL, CHIP)  # in the place of a port
 
 
 def ports_by_craft(scenario: Scenario, board: str | Mapping[str, str] | None) -> dict[str, str]:
     if not board:
         return {}
     if isinstance(board, str):
-        if board.lower() != VIRTUAL and len(scenario.craft) > 1:
+        if board.lower() not in LOCK_STEP and len(scenario.craft) > 1:
             raise InputError(f"--board: {scenario.name} has several craft; give each its port, as in craft1={board}.")
         board = dict.fromkeys(scenario.craft, board)
     try:
         ports = {choose(craft, scenario.craft, "craft"): port for craft, port in board.items()}
     except BadValue as error:
         raise InputError(f"--board: {error}") from None
-    return {craft: VIRTUAL if port.lower() == VIRTUAL else port for craft, port in ports.items()}
+    return {craft: port.lower() if port.lower() in LOCK_STEP else port for craft, port in ports.items()}

@@ -13,7 +13,7 @@ from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, LoopsatError, suggest
 from flightsw.scenario.load import Scenario
 from flightsw.scenario.merge import is_given, lookup
-from flightsw.scenario.schema import Table
+from flightsw.scenario.schema import HELPERS, Table
 
 MOST_WATCHED_PAIRWISE = 100  # craft. Beyond this, a monitor of every pair runs only where a scenario names it.
 
@@ -46,10 +46,12 @@ class Builder:
 
     def node(self, key: str, role: str, table: Table, flight: bool) -> Node:
         """The block that a table describes."""
-        given = dict(table)
+        given = {name: value for name, value in table.items() if name != "type"}
+        return self.make(self.kind(key, role, table), key, given, flight)
+
+    def kind(self, key: str, role: str, table: Table) -> type[Block]:
         with blamed_on(f"{key}.type"):
-            kind = self._kind(role, given.pop("type", None))
-        return self.make(kind, key, given, flight)
+            return self._kind(role, table.get("type"))
 
     def make(self, kind: type[Block], key: str, table: Table, flight: bool) -> Node:
         given = dict(table)
@@ -138,7 +140,7 @@ class Builder:
         if isinstance(name, str):
             return catalog.find(name, role, self._packages)
         defaults = [kind for kind in catalog.defaults(self._packages) if role and kind.role == role]
-        if name is None and len(defaults) == 1 and role in ("filter", "allocator", "drive"):
+        if name is None and len(defaults) == 1 and role in HELPERS:
             return defaults[0]
         kinds = [kind.kind for package in self._packages for kind in catalog.built_in(package) if kind.role == role]
         raise BadValue("", f"{'is missing' if name is None else 'must be text'}. {suggest('', kinds)}")

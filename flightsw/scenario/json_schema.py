@@ -12,7 +12,7 @@ from msgspec import inspect
 from flightsw.core import catalog
 from flightsw.core.params import unit_of
 from flightsw.core.validate import fields_of
-from flightsw.scenario.schema import SCENARIO_FORMAT, CraftParams, ScenarioParams
+from flightsw.scenario.schema import HELPERS, SCENARIO_FORMAT, CraftParams, ScenarioParams
 
 Schema = dict[str, Any]
 
@@ -28,6 +28,7 @@ _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "ex
 _LENGTHS = {"min_length": "minItems", "max_length": "maxItems"}
 _REMOVED = {"const": False}  # `false` removes an inherited table, or an optional key
 _OWN_BLOCK = {"type": "string", "pattern": r"\.py:\w+$"}
+_OPTIONAL = {"type": "boolean", "description": "Left out, and not refused, where no law and actuator need it."}
 _RATE = {
     "anyOf": [{"type": "number", "exclusiveMinimum": 0}, _REMOVED],
     "description": "How often it runs. Every cycle if left out.",
@@ -92,6 +93,8 @@ class _Definitions:
                     table["properties"]["craft"] = each
                 elif kind.role != "board":
                     table["properties"]["rate_hz"] = _RATE
+                if role in HELPERS:
+                    table["properties"]["optional"] = _OPTIONAL
                 tables[kind.kind] = self._define(f"{kind.role or 'block'}.{kind.kind}", table)
             self.found[name] = _or_removed(_by_type(tables, _OWN_BLOCK))
         return _reference(name)

@@ -15,6 +15,7 @@ SCENARIO_FORMAT = 1
 MAX_STEPS = 10**10
 MAX_CRAFT = 2000
 
+HELPERS = ("filter", "allocator", "drive")  # the tables of the blocks that stand between a law and its actuators
 Table = dict[str, Any]
 Statistic = Literal["final", "total", "peak", "min", "max", "mean", "rms", "integral", "settling-time"]
 STATISTICS: tuple[str, ...] = get_args(Statistic)

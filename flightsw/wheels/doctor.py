@@ -10,7 +10,7 @@ from flightsw.board.doctor import Consent, Finding
 from flightsw.board.probe import Probe
 from flightsw.wheels.params import unit_axes
 from flightsw.wheels.probe import WheelProbe
-from flightsw.wheels.wheel_board import WheelBench
+from flightsw.wheels.wheel_board import NOISE_ADVICE, WheelBench
 
 # With a dead tachometer the board's speed limit is blind, so a nudge stops short of the full supply.
 _SHARE_OF_SUPPLY = 0.6
@@ -34,6 +34,10 @@ def check_devices(probe: Probe, bench: WheelBench, consent: Consent) -> Iterator
     limits = f"{wheels.counts_per_turn} counts a turn, at most {wheels.limit_v:g} V"
     yield Finding("wheels", "ok", f"the board is set for {wheels.wheels}, with {limits}.")
     yield _check_gyro(wheels, bench)
+    if noisy := _noisy(wheels):
+        for wheel in noisy:
+            yield Finding(f"wheel {wheel + 1}", "fault", f"its tachometer is noisy. {NOISE_ADVICE}.")
+        return
     if not consent(f"Each wheel will turn briefly both ways, at up to {_top_voltage(wheels, bench):g} V."):
         yield Finding("wiring", "skipped", "no wheel was turned. To check motors and tachometers, add --yes.")
         return
@@ -58,6 +62,14 @@ def check_wiring(wheels: WheelProbe, bench: WheelBench, count: int | None = None
     if unconfirmed:
         text = "a wheel passes if its motor and tachometer are both reversed, or both swapped. Check those by eye."
         yield Finding("wiring", "note", text)
+
+
+def _noisy(wheels: WheelProbe) -> list[int]:
+    found: set[int] = set()
+    for _ in range(10):
+        wheels.sample()
+        found.update(wheels.noisy)
+    return sorted(found)
 
 
 def _check_gyro(wheels: WheelProbe, bench: WheelBench) -> Finding:

@@ -92,7 +92,9 @@ cdef class VoltageDrive(Block):
 
 class SpeedLoopParams(VoltageDriveParams):
     spin_inertia_kg_m2: KnownSpinInertia
-    bandwidth_rad_s: Annotated[Positive, about("Of each wheel's loop. Keep it below half the rate in hertz.")] = 15.0
+    bandwidth_rad_s: Annotated[
+        Positive | None, about("Of each wheel's loop. If left out: 15, or half the rate in hertz if that is less.")
+    ] = None
     bias_rad_s: Annotated[NonNegative, about("The slowest wheel idles at this. It takes a redundant wheel.")] = 0.0
     bias_time_s: Annotated[Positive, about("The time constant with which the wheels reach their bias.")] = 2.0
     max_speed_rad_s: Annotated[EachPositive | None, known("No wheel is asked for more.", "max_speed_rad_s")] = None
@@ -152,11 +154,12 @@ cdef class SpeedLoop(VoltageDrive):
     }
 
     def configure(self, params):
-        if params.bandwidth_rad_s * self.dt > 1:
+        bandwidth = params.bandwidth_rad_s or min(15.0, 0.5 / self.dt)
+        if bandwidth * self.dt > 1:
             raise BadValue("bandwidth_rad_s", f"is unstable at {1 / self.dt:g} Hz. Try {0.3 / self.dt:.3g}.")
         super().configure(params)
         count = self.constant.size()
-        self.bandwidth, self.bias_rate = params.bandwidth_rad_s, 1 / max(params.bias_time_s, self.dt)
+        self.bandwidth, self.bias_rate = bandwidth, 1 / max(params.bias_time_s, self.dt)
         self.projector = null_projector(params).tolist()
         self.loops.resize(count)
         for wheel, idle_speed in enumerate(idle_speeds(params)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware import protocol
 from flightsw.board.probe import Probe
-from flightsw.wheels.wheel_board import GYRO_RAD_S_PER_COUNT
+from flightsw.wheels.wheel_board import GYRO_RAD_S_PER_COUNT, NOISY_BIT
 
 _STILL_S = 0.15  # with no edge
 
@@ -35,6 +35,7 @@ class WheelProbe:
         self._raw_counts, self.counts = counts, self.counts + steps
         self.edge_times_s = self.time_s - 1e-6 * np.array(ages_us)
         self.too_fast = [wheel for wheel in range(self.wheels) if fields[0] >> wheel & 1]
+        self.noisy = [wheel for wheel in range(self.wheels) if fields[0] >> NOISY_BIT + wheel & 1]
         answered, *rates = fields[-4:]
         self.rate_rad_s = GYRO_RAD_S_PER_COUNT * np.array(rates) if answered else None
 

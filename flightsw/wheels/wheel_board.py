@@ -10,13 +10,15 @@ from firmware import protocol
 from flightsw.attitude.signals import TRUE_RATE
 from flightsw.board.bench import BenchParams, PinPair
 from flightsw.board.device import Board
+from flightsw.core.declare import Event
 from flightsw.core.params import Positive, about
 from flightsw.errors import BadValue, InputError
 from flightsw.wheels import signals
 from flightsw.wheels.params import Axes, unit_axes
 
-# Of all tachometers together. An estimate: at about 50 us an interrupt, this takes half of a Pico's time.
-MAX_EDGES_PER_S = 10_000
+MAX_EDGES_PER_S = 100_000  # of all tachometers together: as many as the firmware is tested with
+NOISY_BIT = 8  # the first wheel's, in the first field of a sample
+NOISE_ADVICE = "Look for a loose lead, and keep its leads away from the motors'"
 GYRO_RAD_S_PER_COUNT = math.radians(1 / 131)
 
 Pins = Annotated[tuple[PinPair, ...], Meta(min_length=1, max_length=6)]
@@ -30,7 +32,7 @@ class WheelBench(BenchParams):
     counts_per_turn: Annotated[int, Meta(ge=4, le=100_000), about("Edges of both channels in one turn.")] = 48
     supply_v: Annotated[Volts, about("The motor supply.")] = 5.0
     max_voltage_v: Annotated[Volts | None, about("The board applies no more than this. The supply if left out.")] = None
-    max_speed_rad_s: Annotated[Positive, about("The board lets a wheel coast while it is faster than this.")] = 300.0
+    max_speed_rad_s: Annotated[Positive, about("The board holds each wheel below this, whatever it is told.")] = 300.0
     gyro: Annotated[bool, about("The body is real too: it turns on a bearing, with an MPU-6050 on it.")] = False
     axes: Annotated[
         Axes | None,
@@ -82,6 +84,7 @@ class WheelBoard(Board):
     kind = "wheels"
     Params = WheelBench
     actuators = {"voltage": signals.WHEEL_VOLTAGE.at("actuator"), "driven": signals.WHEEL_DRIVEN.at("actuator")}
+    events = (*Board.events, Event("tachometer-noise", "warning", ""))
     outputs = {
         "count": signals.EDGE_COUNT,
         "edge_time": signals.EDGE_TIME,
@@ -93,7 +96,7 @@ class WheelBoard(Board):
     def configure(self, params: WheelBench) -> None:
         self.wheels = len(unit_axes(params.axes)) if params.axes else len(params.motor_pins)
         self._motors = len(params.motor_pins)
-        self._too_fast = 0
+        self._reported = 0
 
     def dimensions(self) -> dict[str, int]:
         return {"wheels": self.wheels}
@@ -125,11 +128,13 @@ class WheelBoard(Board):
             ages[wheel] = age_s if age_s > 0 else 0.0
             edge_times[wheel] = clock_s - age_s
         self._last_fields = fields
-        if newly_too_fast := fields[0] & ~self._too_fast:
-            self._too_fast |= newly_too_fast
+        if news := fields[0] & ~self._reported:
+            self._reported |= news
             for wheel in range(self.wheels):
-                if newly_too_fast >> wheel & 1:
-                    self.tell("board-limit", f"Wheel {wheel + 1} reached the board's speed limit, where it coasts")
+                if news >> wheel & 1:
+                    self.tell("board-limit", f"Wheel {wheel + 1} reached the board's speed limit, which holds it back")
+                if news >> NOISY_BIT + wheel & 1:
+                    self.tell("tachometer-noise", f"Tachometer {wheel + 1} is noisy. {NOISE_ADVICE}")
         if self.params.gyro:
             answered, *rates = fields[-4:]
             self.set_valid("rate", bool(answered))

@@ -18,7 +18,7 @@ from flightsw.scenario.builder import Builder
 from flightsw.scenario.schema import Table
 from groundsw.station.listener import listening
 from hil.virtual.pico import wires
-from hil.virtual.rig import Change, Rig
+from hil.virtual.rig import Change, Delays, Rig
 
 _ADC_TOP = 4095
 
@@ -47,8 +47,11 @@ class _Truth(PythonBlock):
 
 
 class AirbedRig(Rig):
-    def __init__(self, builder: Builder, bench: AirbedBench) -> None:
-        super().__init__(builder, bench, builder.params.plant, builder.params.sensors)
+    chip_rate_hz = 1000
+    delays = Delays(0.77e-3, 1.05e-3)
+
+    def __init__(self, builder: Builder, bench: AirbedBench, on_chip: bool = False) -> None:
+        super().__init__(builder, bench, builder.params.plant, builder.params.sensors, on_chip)
         craft = self._stack.crafts[0]
         if signals.VALVE_TIME.at("actuator").name not in craft.ports:
             raise BadValue("plant.type", 'must be "airbed" for the vehicle to be on a board.')

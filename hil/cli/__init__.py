@@ -29,6 +29,7 @@ _VERBS: dict[str, Callable[..., None]] = {
     "keys": operating.keys,
     "flash": boards.flash,
     "board": boards.board,
+    "chip": boards.chip,
     "doctor": bench.doctor,
     "identify": bench.identify,
     "circuit": circuit.circuit,

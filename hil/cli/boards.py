@@ -36,6 +36,13 @@ def flash(
     print(f"The board runs {hello.testbed} under {hello.interpreter}, disarmed.")
 
 
+def chip() -> None:
+    """Install the emulated RP2040, and build a MicroPython image for it. As `make chip`."""
+    from hil.chip.install import install
+
+    install()
+
+
 def board(
     testbed: Testbed,
     link: Annotated[Path, Option("--link", metavar="PATH", help="Where its USB serial port appears.")],
@@ -50,9 +57,12 @@ def board(
     trace: Annotated[
         Path | None, Option("--trace", metavar="FILE", help="Add each change of an output pin to a CSV file.")
     ] = None,
+    on_chip: Annotated[bool, Option("--chip", help="Use the emulated RP2040, in place of a virtual Pico.")] = False,
+    uf2: options.Uf2 = None,
 ) -> None:
     """Run a blank virtual Pico and its rig on a serial port, in real time, until stopped."""
     from flightsw.board.bench import read_bench, testbed_named
+    from hil.chip.real_time import RealTimeChip
     from hil.virtual.interpreter import micropython
     from hil.virtual.real_time import RealTimeBoard
     from hil.virtual.rig import load_rig
@@ -60,20 +70,27 @@ def board(
     testbed = testbed_named(testbed)
     if bench and not flashed:
         raise InputError("--bench: a blank board has none. Add --flashed, or give it to loopsat flash.")
+    if uf2 and not on_chip:
+        raise InputError("--uf2: is an image for the emulated chip. Add --chip.")
     installed = read_bench(testbed, bench) if flashed else None
     if uart and uart.absolute() == link.absolute():
         raise InputError("--uart: must be another path than --link.")
-    hardware = load_rig(testbed, rig, options.overrides(settings), craft)
+    hardware = load_rig(testbed, rig, options.overrides(settings), craft, on_chip)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: stops.append(number))
     with contextlib.ExitStack() as cleanup:
         log = cleanup.enter_context(_open_trace(trace)) if trace else None
-        virtual = cleanup.enter_context(RealTimeBoard(hardware, link, uart, installed, log))
+        wiring = hardware, link, uart, installed, log
+        virtual = RealTimeChip(*wiring, uf2) if on_chip else RealTimeBoard(*wiring)
+        cleanup.enter_context(virtual)
         signal.signal(signal.SIGUSR1, lambda *_: virtual.cycle_power())
         signal.signal(signal.SIGUSR2, lambda *_: virtual.hang())
-        kind = f"{'flashed' if flashed else 'blank'} virtual Pico ({'MicroPython' if micropython() else 'CPython'})"
-        print(f"A {kind} with the {testbed} rig is ready on {link}. Ctrl-C stops it.")
+        kind = (
+            "emulated Pico (RP2040)" if on_chip else f"virtual Pico ({'MicroPython' if micropython() else 'CPython'})"
+        )
+        state = "flashed" if flashed else "blank"
+        print(f"A {state} {kind} with the {testbed} rig is ready on {link}. Ctrl-C stops it.")
         if not flashed:
             print(f"Next, in another terminal: loopsat flash {testbed} --port {shlex.quote(str(link))}")
         while not stops:

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 import msgspec
 from typer import Exit, echo, style
 
+from flightsw.board.selection import CHIP
 from flightsw.core.catalog import is_user_type
 from flightsw.errors import Aborted
 from flightsw.files import replacing
@@ -65,8 +66,11 @@ def _print_run(recording: Recording, took_s: float) -> None:
     header = recording.header
     echo(printable(f"{header.name}: {header.scenario.get('description', '')}".rstrip(": ")))
     for board in header.boards.values():
-        place = "a virtual board" if board.virtual else board.port
+        place = "the emulated chip" if board.port == CHIP else "a virtual board" if board.virtual else board.port
         echo(printable(f"Through the {board.testbed} firmware under {board.interpreter}, on {place}."))
+        if took := board.cycle_ms:
+            late = f"{took.late:,} began late" if took.late else "none began late"
+            echo(f"A cycle took {took.median:.2f} ms of the chip's time, and {took.worst:.2f} ms at worst; {late}.")
     events = [event for event in recording.events if event.name != "aborted"]
     if events:
         echo()

@@ -54,6 +54,7 @@ def schema() -> None:
 def run(
     scenario: options.Scenario,
     board: options.Boards = None,
+    uf2: options.Uf2 = None,
     settings: options.Settings = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the recording as .db, .csv or .mcap.")] = None,
     force: options.Force = False,
@@ -70,7 +71,7 @@ def run(
         export.check_destination(out, tuple(export.WRITERS), force)
     began = time.perf_counter()
     with report.progress(scenario) as progress:
-        recording = run_scenario(loaded, options.boards(board), progress, keep_interrupted=bool(out))
+        recording = run_scenario(loaded, options.boards(board), progress, keep_interrupted=bool(out), uf2=uf2)
     report.conclude(recording, time.perf_counter() - began, out, force, {} if json else None)
 
 

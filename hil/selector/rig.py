@@ -10,19 +10,23 @@ from flightsw.selector.circuit_interface import adc_for_state, input_from_dac
 from flightsw.selector.circuit_signals import ACTION_LINES, CIRCUIT_INPUT, CIRCUIT_RESET, CIRCUIT_STATE
 from flightsw.selector.selector_board import SelectorBench
 from hil.virtual.pico import wires
-from hil.virtual.rig import Change, Rig
+from hil.virtual.rig import Change, Delays, Rig
 
 _CIRCUIT = "selector-circuit"
 
 
 class SelectorRig(Rig):
-    def __init__(self, builder: Builder, bench: SelectorBench) -> None:
+    chip_rate_hz = 200
+
+    def __init__(self, builder: Builder, bench: SelectorBench, on_chip: bool = False) -> None:
         circuits = {
             name: table for name, table in builder.params.sensors.items() if str(table.get("type")).lower() == _CIRCUIT
         }
         if not circuits:
             raise BadValue("sensors", f'needs one of type "{_CIRCUIT}" to be on a board, as in selector/testbed.')
-        super().__init__(builder, bench, {}, circuits)
+        super().__init__(builder, bench, {}, circuits, on_chip)
+        self.sinking_pins = (bench.reset_pin,)
+        self.delays = Delays(0.78e-3, 1.1e-3) if bench.emulate else Delays(1.7e-3, 1.6e-3)
         if not bench.emulate:
             self.chips = {
                 "mcp4728": (*bench.i2c_pins, bench.dac_address),

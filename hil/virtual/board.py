@@ -16,7 +16,7 @@ class VirtualBoard(contextlib.ExitStack):
     def __init__(self, rig: Rig, flashed: BenchParams | None = None) -> None:
         """`flashed` is what the firmware is told of the wiring, where that is not the truth."""
         super().__init__()
-        self.rig = rig
+        self.rig, self.cycle_s = rig, rig.delays.cycle_s
         self._flashed = flashed or rig.bench
 
     def __enter__(self) -> "VirtualBoard":

@@ -87,6 +87,7 @@ class Pico(contextlib.ExitStack):
         self._errors = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._tell(rig.levels(), rig.time_s)
         settings |= {"wires": [their_input, their_output], "uart": uart, "chips": rig.chips}
+        settings["i2c_pins"] = rig.bench.i2c_pins
         command = [*found, "-X", f"heapsize={HEAP_BYTES}"] if (found := micropython()) else [sys.executable, "-B"]
         # MicroPython dies of an argument longer than 255 bytes, so the settings travel in the environment.
         variables = {"HOME": str(folder), "MICROPYPATH": str(POWER_ON.parent), "PICO": json.dumps(settings)}
@@ -168,7 +169,8 @@ class Pico(contextlib.ExitStack):
                     self._rig.dac_v[wire - wires.DAC] = value / 1e6
                 elif value != self.duties[wire]:
                     self.duties[wire] = value
-                    self._rig.edge(self._time_of(ticks_us), wire, value)
+                    late_s = 0 if wire in self._rig.pulsed_pins else self._rig.delays.cycle_s
+                    self._rig.edge(self._time_of(ticks_us) + late_s, wire, value)
                     self.on_change(wire, value)
 
     def _time_of(self, ticks_us: int) -> float:

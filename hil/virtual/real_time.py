@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import TextIO
 
+from firmware import protocol
 from flightsw.board.bench import BenchParams
 from flightsw.errors import Aborted, InputError
 from hil.virtual.interpreter import POWER_ON, Pico, micropython, unpack_image
@@ -33,6 +34,7 @@ class RealTimeBoard(contextlib.ExitStack):
             raise InputError("a blank board needs MicroPython. Put `micropython` on PATH, or add --flashed.")
         self._power_was_cut = False
         self._unfed_s = 0.0
+        self._answers = protocol.Decoder()
         with contextlib.ExitStack() as cleanup:
             self._folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="loopsat-")))
             self._first_files = unpack_image(flashed, self._folder) if flashed else []
@@ -63,7 +65,7 @@ class RealTimeBoard(contextlib.ExitStack):
             console.typed += usb.receive()
         if pico.started:
             console.pass_on()
-        usb.send(console.output() if console.master in ready else b"")
+        usb.send(self._in_chip_time(console.output()) if console.master in ready else b"")
         if pico.fed:
             pico.fed, self._unfed_s = False, 0.0
         if self._power_was_cut or pico.wants_reset or 0 < pico.watchdog_ms < 1000 * self._unfed_s:
@@ -72,6 +74,13 @@ class RealTimeBoard(contextlib.ExitStack):
             self._boot()
         elif not ready and pico.has_exited():
             self._soft_reset()
+
+    def _in_chip_time(self, output: bytes) -> bytes:
+        """Holds an answer back for as long as the chip would have taken over it."""
+        at, delays = 0, self._rig.delays
+        while at := self._answers.take(output, at, len(output)):
+            time.sleep(delays.sample_s if self._answers.kind == protocol.SAMPLE | protocol.REPLY else delays.drive_s)
+        return output
 
     def _boot(self, raw_repl: bool = False, main: bool = True) -> None:
         self._life.close()

@@ -2,9 +2,10 @@
 
 import contextlib
 import importlib
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 from flightsw.board.attach import attach_board
 from flightsw.core.declare import Event
@@ -19,17 +20,41 @@ from hil.library import LIBRARY
 Change = tuple[float, int, int]  # when (s), which wire, its new value
 
 
-class Rig:
-    """It runs a plant and sensor models of its own, whose actuators follow the pins."""
+class Delays(NamedTuple):
+    """What the firmware takes on the emulated chip, from a request's first byte to its answer's last.
 
-    def __init__(self, builder: Builder, bench: Any, plant: Table, sensors: Table) -> None:
+    The virtual board is held to these. benchmarks/chip.py measures them, and a test keeps them true.
+    """
+
+    sample_s: float
+    drive_s: float
+
+    @property
+    def cycle_s(self) -> float:
+        return self.sample_s + self.drive_s
+
+
+class Rig:
+    """It runs a plant and sensor models of its own, whose actuators follow the pins.
+
+    It steps at the scenario's rate. For the emulated chip, which acts within a cycle, it divides that step.
+    """
+
+    chip_rate_hz: ClassVar[float]  # at least
+    delays: Delays
+
+    def __init__(self, builder: Builder, bench: Any, plant: Table, sensors: Table, on_chip: bool = False) -> None:
         self.bench = bench
         self.chips: dict[str, Sequence[int]] = {}  # on the I2C bus, with their pins and perhaps an address
         self.dac_v = [0.0] * 4  # the outputs of an MCP4728 among them
         self.pulsed_pins: Sequence[int] = ()  # outputs that change within a period, by the board's timers
+        self.sinking_pins: Sequence[int] = ()  # open-drain outputs
         self.news: deque[tuple[Event, str]] = deque(maxlen=100)  # the plant's events, until they are taken
         seed = (builder.scenario.params.run.seed + builder.number - 1) % 2**63  # no two craft share their noise
-        table = {"run": builder.table["run"] | {"seed": seed}, "plant": plant, "sensors": sensors}
+        run = builder.scenario.params.run
+        parts = math.ceil(self.chip_rate_hz / run.rate_hz) if on_chip else 1
+        steps = {"seed": seed, "rate_hz": run.rate_hz * parts, "substeps": math.ceil(run.substeps / parts)}
+        table = {"run": builder.table["run"] | steps, "plant": plant, "sensors": sensors}
         self._stack = Stack(builder.scenario.derive(table), self.models, PACKAGES)
         self.period_s = 1 / self._stack.rate_hz
         self.signals = {name: port.values for name, port in self._stack.crafts[0].ports.items()}
@@ -95,7 +120,9 @@ def rig_for(testbed: str) -> Any:
     return next(kind for kind in Rig.__subclasses__() if kind.__module__ == module.__name__)
 
 
-def load_rig(testbed: str, source: str | None, overrides: Mapping[str, Any] | None = None, craft: str = "") -> Rig:
+def load_rig(
+    testbed: str, source: str | None, overrides: Mapping[str, Any] | None = None, craft: str = "", on_chip: bool = False
+) -> Rig:
     """From a scenario whose [plant] is the truth, and whose [board] says where each wire really goes."""
     scenario = LIBRARY.load(source or f"{testbed}/_rig", overrides or {})
     if craft and scenario.craft == [""]:
@@ -109,7 +136,7 @@ def load_rig(testbed: str, source: str | None, overrides: Mapping[str, Any] | No
         board = attach_board(builder)[0]
         if board.kind != testbed:
             raise BadValue("board.type", f"is {board.kind!r}, but the testbed is {testbed}.")
-        rig: Rig = rig_for(testbed)(builder, board.params)
+        rig: Rig = rig_for(testbed)(builder, board.params, on_chip)
     except BadValue as error:
         raise scenario.blame(error, craft) from None
     return rig

@@ -10,14 +10,16 @@ from flightsw.scenario.schema import Table
 from flightsw.wheels.wheel_board import WheelBench
 from hil.attitude.params import MotorWheels, RigidBodyParams
 from hil.virtual.pico import wires
-from hil.virtual.rig import Change, Rig
+from hil.virtual.rig import Change, Delays, Rig
 
 _BOLTED_DOWN = [[1e9, 0, 0], [0, 1e9, 0], [0, 0, 1e9]]
 _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 
 
 class WheelRig(Rig):
-    def __init__(self, builder: Builder, bench: WheelBench) -> None:
+    chip_rate_hz = 2000
+
+    def __init__(self, builder: Builder, bench: WheelBench, on_chip: bool = False) -> None:
         plant = builder.params.plant
         wheels = motor_wheels(builder)
         if wheels.count > len(bench.motor_pins):
@@ -28,8 +30,12 @@ class WheelRig(Rig):
             sensors |= {name: table for name, table in tables if str(table.get("type")).lower() == "gyro"}
         else:
             plant = {"type": "rigid-body", "inertia_kg_m2": _BOLTED_DOWN, "wheels": plant["wheels"]}
-        super().__init__(builder, bench, plant, sensors)
+        super().__init__(builder, bench, plant, sensors, on_chip)
         self.chips = {"mpu6050": bench.i2c_pins} if bench.gyro else {}
+        motors = len(bench.motor_pins)
+        self.delays = Delays(1e-6 * (730 + 80 * motors + 510 * bench.gyro), 1e-6 * (850 + 110 * motors))
+        self._duties = {pin: 0 for pair in bench.motor_pins for pin in pair}
+        self._not_yet = dict.fromkeys(self._duties, 0.0)  # what each pin's mean over the period lacks of its duty
         self._counts = [0] * wheels.count
         self._edge_times = [0.0] * wheels.count
 
@@ -40,26 +46,34 @@ class WheelRig(Rig):
         measured = {"type": "measured", "axes": wheels.axes, "spin_inertia_kg_m2": wheels.spin_inertia_kg_m2}
         return None if bench.gyro else {**builder.params.plant, "wheels": measured}
 
+    def edge(self, time_s: float, pin: int, duty: int) -> None:
+        if pin in self._duties:
+            self._not_yet[pin] += (duty - self._duties[pin]) * min(max((time_s - self.time_s) / self.period_s, 0), 1)
+            self._duties[pin] = duty
+
     def actuate(self, duties: Sequence[int]) -> None:
+        """A voltage that changed within the period counts for the part that it lasted."""
         voltage, driven = self.signals["actuator.wheel_voltage"], self.signals["actuator.wheel_driven"]
         for wheel, (forward, reverse) in enumerate(self.bench.motor_pins[: len(self._counts)]):
-            voltage[wheel] = (duties[forward] - duties[reverse]) / wires.FULL_DUTY * self.bench.supply_v
+            mean = duties[forward] - self._not_yet[forward] - duties[reverse] + self._not_yet[reverse]
+            voltage[wheel] = mean / wires.FULL_DUTY * self.bench.supply_v
             driven[wheel] = duties[forward] > 0 or duties[reverse] > 0
+            self._not_yet[forward] = self._not_yet[reverse] = 0.0
 
     def sense(self) -> list[Change]:
-        """The model times each wheel's last edge. Those before it are spread evenly, which no sample can tell."""
+        """The model times each wheel's last edge. Those before it are spread evenly, from the last step's."""
         changes: list[Change] = []
         ends = zip(self.signals["raw.edge_count"].tolist(), self.signals["raw.edge_time"].tolist(), strict=True)
         for wheel, (count, last_s) in enumerate(ends):
             before, pins = self._counts[wheel], self.bench.tachometer_pins[wheel]
             edges, step = abs(int(count) - before), 1 if count > before else -1
-            start_s = max(self._edge_times[wheel], self.time_s - self.period_s)
+            # The first must still fall within this step, as after a rest it would not.
+            room_s = max(last_s - (self.time_s - self.period_s), 0.0)
+            apart_s = min((last_s - self._edge_times[wheel]) / edges, room_s / (edges - 1)) if edges > 1 else 0.0
             for edge in range(1, edges + 1):
                 reached = before + step * edge
                 channel = (reached + (step > 0)) % 2
-                changes.append(
-                    (start_s + (last_s - start_s) * edge / edges, pins[channel], _QUADRATURE[reached % 4][channel])
-                )
+                changes.append((last_s - apart_s * (edges - edge), pins[channel], _QUADRATURE[reached % 4][channel]))
             self._counts[wheel], self._edge_times[wheel] = int(count), last_s
         changes.sort()
         return changes + self._gyro()

@@ -18,7 +18,7 @@ def bus(monkeypatch):
     bus = types.SimpleNamespace(now_us=0, levels=[0] * 128, sent={})
     bus.put = bus.sent.__setitem__
     clock = types.SimpleNamespace(ticks_us=lambda: bus.now_us, ticks_diff=lambda later, earlier: later - earlier)
-    stand_ins = {"machine": mock.Mock(), "bus": types.SimpleNamespace(BUS=bus), "wires": wires, "time": clock}
+    stand_ins = {"firmware.drivers.i2c": mock.Mock(), "wires": wires, "time": clock}
     with monkeypatch.context() as patch:
         for name, module in stand_ins.items():
             patch.setitem(sys.modules, name, module)
@@ -29,20 +29,20 @@ def bus(monkeypatch):
 
 
 def test_the_dac_is_sent_multi_writes_on_its_own_reference_with_codes_clipped(bus):
-    i2c = mock.Mock(**{"writeto.return_value": 9})
+    i2c = mock.Mock(**{"write.return_value": True})
     dac = bus.Dac(i2c, 0x60, [0, 1, 3])
     for index, code in enumerate((0xABC, -1, 5000)):
         dac.set(index, code)
     dac.send()
-    i2c.writeto.assert_called_once_with(0x60, bytes.fromhex("408abc 428000 468fff"))
+    i2c.write.assert_called_once_with(0x60, bytes.fromhex("408abc 428000 468fff"))
     assert dac.answers
-    i2c.writeto.return_value = 2  # it stopped acknowledging part of the way through
+    i2c.write.return_value = False
     dac.send()
     assert not dac.answers
 
 
 def test_the_virtual_dac_follows_its_settings_and_refuses_to_write_its_eeprom(bus):
-    chip = bus.Mcp4728(20, 21)
+    chip = bus.Mcp4728(bus, 20, 21)
     chip.receive(bytes.fromhex("408800 429400 440800 46a800 418fff"))  # the last waits for LDAC
     assert [bus.sent[wires.DAC + channel] for channel in range(4)] == [1_024_000, 1_024_000, 1_650_000, 0]
     for command in ("508000", "588000"):
@@ -57,7 +57,7 @@ def test_the_virtual_dac_follows_its_settings_and_refuses_to_write_its_eeprom(bu
 def test_the_virtual_adc_quantises_and_keeps_its_old_result_until_it_has_had_its_time(
     bus, settings, input_uv, takes_us, result
 ):
-    chip, word = bus.Ads1115(20, 21), bytearray(2)
+    chip, word = bus.Ads1115(bus, 20, 21), bytearray(2)
 
     def read(register):
         chip.read(register, word)
@@ -73,10 +73,10 @@ def test_the_virtual_adc_quantises_and_keeps_its_old_result_until_it_has_had_its
 
 
 def test_the_adc_is_read_in_turn_without_waiting_and_a_chip_that_has_reset_gives_no_reading(bus):
-    chips = [bus.Ads1115(20, 21)]
+    chips = [bus.Ads1115(bus, 20, 21)]
     i2c = mock.Mock()
-    i2c.writeto_mem = lambda _address, register, data: chips[-1].write(register, data)
-    i2c.readfrom_mem_into = lambda _address, register, word: chips[-1].read(register, word)
+    i2c.write = lambda _address, data: chips[-1].receive(data) or True
+    i2c.read = lambda _address, register, word: chips[-1].read(register, word) or True
     bus.levels[wires.AIN : wires.AIN + 4] = 1_000_000, 0, -250, 3_000_000
     adc = bus.Adc(i2c, 0x48, [3, 0, 2])
 
@@ -86,6 +86,6 @@ def test_the_adc_is_read_in_turn_without_waiting_and_a_chip_that_has_reset_gives
 
     assert [poll_after(wait_us) for wait_us in (4000, 1000, 5000, 5000)] == [-1, 0, 1, 2]
     assert list(adc.counts) == [24000, 8000, -2] and adc.answers
-    chips.append(bus.Ads1115(20, 21))
+    chips.append(bus.Ads1115(bus, 20, 21))
     assert poll_after(5000) == -1 and not adc.answers and adc.counts[0] == 24000
     assert poll_after(5000) == 0 and adc.answers

@@ -18,20 +18,19 @@ class Chip:
         self.registers = bytearray(128)
         self.registers[107], self.registers[117] = 0x40, 0x68
 
-    def readfrom_mem(self, address, register, count):
+    def read(self, address, register, into):
         assert address == 0b1101000
-        return self.registers[register : register + count]
+        into[:] = self.registers[register : register + len(into)]
+        return True
 
-    def readfrom_mem_into(self, address, register, buffer):
-        buffer[:] = self.readfrom_mem(address, register, len(buffer))
-
-    def writeto_mem(self, _address, register, data):
-        self.registers[register : register + len(data)] = data
+    def write(self, _address, data):
+        self.registers[data[0] : data[0] + len(data) - 1] = data[1:]
+        return True
 
 
 @pytest.fixture
 def started(monkeypatch):
-    monkeypatch.setitem(sys.modules, "machine", types.SimpleNamespace(I2C=Chip))
+    monkeypatch.setitem(sys.modules, "firmware.drivers.i2c", types.SimpleNamespace(Bus=Chip))
     chip = Chip()
     chip.registers[27] = 0x18  # another program left it at 2000 degrees a second
     gyro = runpy.run_path(str(Path(firmware.__file__).parent / "drivers" / "mpu6050.py"))["Gyro"](chip)
@@ -52,3 +51,11 @@ def test_the_zeros_of_a_chip_that_has_reset_are_not_a_reading(started):
     chip.power_up()
     gyro.read(fields := [1] * 4, 0)
     assert fields[0] == 0
+
+
+@pytest.mark.parametrize(("identity", "accepted"), [(0x70, True), (0x71, True), (0x98, True), (0x00, False)])
+def test_a_relative_is_accepted_and_a_clock_chip_at_the_same_address_is_not(started, identity, accepted):
+    chip, gyro = started
+    chip.registers[117] = identity
+    gyro.start()
+    assert gyro.present == accepted

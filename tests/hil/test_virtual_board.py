@@ -7,6 +7,8 @@ import pytest
 from support.simulation import assert_identical, inertial_momentum
 
 import hil
+from flightsw.board import image
+from flightsw.errors import InputError
 from flightsw.wheels.params import LAYOUTS
 from hil.virtual.interpreter import micropython
 
@@ -81,3 +83,17 @@ def test_the_board_lets_a_runaway_wheel_coast():
     reported = [event.text[:7] for event in recording.events if event.name == "board-limit"]
     assert reported == [f"Wheel {wheel}" for wheel in too_fast] and reported[0] == "Wheel 1"
     assert recording["sensor.wheel_speed.1"].max() < 0.6 * full_voltage()["sensor.wheel_speed.1"].max()
+
+
+def test_a_board_flashed_by_the_first_release_is_told_to_flash_again(monkeypatch):
+    """Its protocol is ours, and the fingerprint that it gives is this one."""
+    monkeypatch.setattr(image, "fingerprints", lambda bench: (985924, 0))
+    with pytest.raises(InputError, match=r"wrong firmware.*loopsat flash wheels"):
+        on_board(SHORT)
+
+
+@pytest.mark.skipif(micropython() is None, reason="no MicroPython on this machine")
+def test_a_micropython_that_is_too_old_is_named(monkeypatch):
+    monkeypatch.setattr(image, "OLDEST_MICROPYTHON", (9, 0))
+    with pytest.raises(InputError, match=r"MicroPython 1\.\d+\.\d+, and the firmware needs 9\.0 or later"):
+        on_board(SHORT)

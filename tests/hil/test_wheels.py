@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from support.simulation import INERTIA, SLEW, inertial_momentum, write_scenario
 
 import hil
+from flightsw.errors import InputError
+from hil.library import LIBRARY
 
 AXES = [[1, 0, 0.5], [0, 1, 0.5], [-1, 0, 0.5], [0, -1, 0.5]]
 SMALL_BODY = [[0.0015, 1e-4, 0], [1e-4, 0.0017, 0], [0, 0, 0.002]]
@@ -140,3 +142,19 @@ def test_the_tachometer_follows_the_true_speed():
     assert np.abs(recording["sensor.wheel_angle"] - recording["truth.wheel_angle"]).max() < 2 * np.pi / 48
     fast = np.abs(true) > 20
     assert fast.any() and np.median(np.abs(measured[fast] / true[fast] - 1)) < 0.02
+
+
+def test_the_testbed_passes_with_every_value_of_every_motor_5_percent_from_what_the_drive_believes():
+    motors = LIBRARY.load("wheels/testbed").table["plant"]["wheels"]
+    keys = ("dead_zone_v", "motor_constant_n_m_a", "resistance_ohm", "coulomb_friction_n_m", "viscous_friction_n_m_s")
+    believed, chance = {f"drive.{key}": motors[key] for key in keys}, np.random.default_rng(0)
+    for _ in range(100):
+        real = {f"plant.wheels.{key}": (motors[key] * chance.normal(1, 0.05, 4)).tolist() for key in keys}
+        assert hil.run("wheels/testbed", believed | real).passed, real
+
+
+def test_an_optional_drive_is_left_out_where_the_wheels_need_none_and_any_other_is_refused():
+    ideal = {"plant.wheels": {"type": "ideal", "axes": "pyramid", "spin_inertia_kg_m2": 1e-5}}
+    assert hil.run("wheels/testbed", ideal).passed
+    with pytest.raises(InputError, match="drive"):
+        hil.run("wheels/testbed", ideal | {"drive.optional": False})

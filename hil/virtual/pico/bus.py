@@ -24,6 +24,7 @@ class Bus:
         self.reader = open(incoming, "rb", 0)  # noqa: SIM115
         self._writer = open(outgoing, "wb", 0)  # noqa: SIM115
         self._poller.register(self.reader, select.POLLIN)
+        ready(self._poller, 0)  # only the first call allocates
         self.take_batch()
 
     def put(self, wire: int, value: int) -> None:

@@ -3,9 +3,11 @@
 import sys
 
 import wires
+from arrivals import Arrivals
 from bus import BUS
 
 CHIPS: dict = {}  # on the I2C bus, by address
+BUS_PINS: list = []  # of that bus: the rig does not watch them
 UART_PORTS: list = []
 
 
@@ -18,6 +20,9 @@ class Pin:
         self.id = 25 if id == "LED" else id
         if not 0 <= self.id < 30:
             raise ValueError("invalid pin")
+        self.init(mode, pull, value=value)
+
+    def init(self, mode: int = -1, pull: int = -1, value: "int | None" = None) -> None:
         self._sinks = mode == Pin.OPEN_DRAIN
         if value is not None:
             self.value(value)
@@ -26,7 +31,8 @@ class Pin:
         if level is None:
             return BUS.levels[self.id]
         BUS.levels[self.id] = 1 if level else 0
-        BUS.put(self.id, wires.FULL_DUTY if bool(level) != self._sinks else 0)
+        if self.id not in BUS_PINS:
+            BUS.put(self.id, wires.FULL_DUTY if bool(level) != self._sinks else 0)
         return None
 
     def on(self) -> None:
@@ -116,7 +122,10 @@ class I2C:
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         self._chip(address).write(register, data)
 
-    def writeto(self, address: int, data: bytes) -> int:
+    def readfrom_into(self, address: int, buffer: bytearray) -> None:
+        self._chip(address).send(buffer)
+
+    def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
         self._chip(address).receive(data)
         return len(data)
 
@@ -129,20 +138,30 @@ class I2C:
 class UART:
     def __init__(self, id: int, baudrate: int, **_: object) -> None:
         self.port = UART_PORTS[0]
+        self._arrived = Arrivals(self.port)
 
-    def readinto(self, buffer: bytearray) -> int:
-        return self.port.readinto(buffer)
+    def any(self) -> int:
+        return self._arrived.gather(64)
+
+    def readinto(self, buffer: bytearray, count: int = -1) -> int:
+        return self._arrived.move(buffer, len(buffer) if count < 0 else count)
 
     def write(self, data: bytes) -> int:
         return self.port.write(data)
 
 
-class WDT:
-    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+class _Watchdog:
+    """There is only the one, so starting it allocates nothing."""
+
+    def __init__(self) -> None:
+        self._timeout = self._fed_at = -1
+
+    def __call__(self, id: int = 0, timeout: int = 5000) -> "_Watchdog":
         if timeout > 8388:
             raise ValueError("timeout exceeds 8388")
         self._timeout, self._fed_at = timeout, -1
         self.feed()
+        return self
 
     def feed(self) -> None:
         if self._fed_at != BUS.now_ms:
@@ -156,6 +175,7 @@ class _Registers:
             BUS.put(wires.WATCHDOG, 0)
 
 
+WDT = _Watchdog()
 mem32 = _Registers()
 
 

@@ -9,12 +9,11 @@ POLLOUT = select.POLLOUT
 
 
 class poll:
-    _in_step = False
-
     def __init__(self) -> None:
         self._streams = select.poll()
         self._streams_or_rig = select.poll()
         self._streams_or_rig.register(BUS.reader, POLLIN)
+        ready(self._streams_or_rig, 0)  # only the first call allocates
         self._poll = getattr(self._streams, "ipoll", self._streams.poll)
 
     def register(self, stream: object, events: int = POLLIN | POLLOUT) -> None:
@@ -26,12 +25,8 @@ class poll:
         """A wait may end early, at the rig's next tick."""
         if timeout_ms:
             ready(self._streams_or_rig, -1)
-        elif poll._in_step:
-            return self._poll(0)
-        # The host sends the time and then a frame. Bytes count only if they were there before the clock caught up.
-        poll._in_step = ready(self._streams, 0)
-        BUS.catch_up()
-        return self._poll(0) if timeout_ms else ()
+            BUS.catch_up()
+        return self._poll(0)
 
     def poll(self, timeout_ms: int = -1) -> list:
         return list(self.ipoll(timeout_ms))

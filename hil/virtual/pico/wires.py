@@ -13,6 +13,7 @@ ADC = 105  # in, four wires: the 12-bit readings of GP26 to GP29
 GYRO = 110  # in, three wires: the turn rate about x, y and z, in thousandths of a degree a second
 AIN = 113  # in, four wires: the ADS1115's inputs, in microvolts
 SILENT = 117  # in: the address of a chip that has stopped answering, or 0
+HELD = 118  # in, on the emulated chip: a chip holds SDA low for this many pulses of SCL, or if negative for good
 DAC = 120  # out, four wires: the MCP4728's outputs, in microvolts
 FULL_DUTY = 65535
 TICKS_PERIOD = 1 << 30
