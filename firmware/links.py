@@ -4,8 +4,8 @@ import io
 import sys
 from os import dupterm
 
+from firmware import const, micropython, ptr8
 from firmware.protocol import XON, Decoder
-from firmware.viper import const, micropython, ptr8
 
 TYPE_CHECKING = False  # MicroPython has no `typing`
 if TYPE_CHECKING:

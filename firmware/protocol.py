@@ -7,7 +7,7 @@ Every integer stays below 2**30, above which a Pico would allocate.
 
 from array import array
 
-from firmware.viper import const, micropython, ptr8, ptr32
+from firmware import const, micropython, ptr8, ptr32
 
 VERSION = 1
 TESTBEDS = ("wheels", "airbed", "selector")

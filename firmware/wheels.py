@@ -10,13 +10,13 @@ DRIVE takes: a bit for each wheel that is driven (the others coast), then each o
 from array import array
 from time import ticks_diff, ticks_us
 
+from firmware import const, micropython, ptr32
 from firmware.drivers.governor import COAST, URGENT, USUAL_MV, allow, governor
 from firmware.drivers.i2c import Bus
 from firmware.drivers.motor import Motor
 from firmware.drivers.mpu6050 import Gyro
 from firmware.drivers.tachometer import COUNT, EDGE_US, NOISY, Tachometer, update
 from firmware.loop import Testbed
-from firmware.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False  # MicroPython has no `typing`
 if TYPE_CHECKING:

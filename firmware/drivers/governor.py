@@ -10,14 +10,14 @@ All that it knows of a wheel is in one array, because on a Pico an attribute cos
 
 from array import array
 
-from firmware.viper import const, micropython, ptr32
+from firmware import const, micropython, ptr32
 
 COAST = const(-1)
 
 _LIMIT = const(1024)  # speeds are in these parts of the limit
 _AIM = const(1016)
 _GENTLE = const(24)  # a gain in speed between two looks that is small enough to be caught in time
-_AHEAD_US = const(2500)  # the next look comes within this, if the last did
+_AHEAD_US = const(3300)  # the next look comes within this, if the last did, even behind a frame
 _LONGEST_WAIT_US = const(50_000)
 # Long stretches even out a tachometer's uneven edges. Short ones see the rush that follows a jump in voltage.
 _LONG_EDGES = const(8)  # at the limit

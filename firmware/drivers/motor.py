@@ -2,7 +2,7 @@
 
 import machine
 
-from firmware.viper import const, micropython
+from firmware import const, micropython
 
 _FULL = const(65535)
 

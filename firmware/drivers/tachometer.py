@@ -10,9 +10,9 @@ from array import array
 import machine
 import rp2
 
+from firmware import const, micropython, ptr32
 from firmware.drivers.pio_programs import QUADRATURE_HZ, quadrature
 from firmware.registers import MICROSECONDS
-from firmware.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False  # MicroPython has no `typing`
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 import machine
 import rp2
 
+from firmware import micropython, ptr32
 from firmware.drivers.pio_programs import PULSE_HZ, pulse
-from firmware.viper import micropython, ptr32
 
 
 class Valves:

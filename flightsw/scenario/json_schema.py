@@ -93,7 +93,7 @@ class _Definitions:
                     table["properties"]["craft"] = each
                 elif kind.role != "board":
                     table["properties"]["rate_hz"] = _RATE
-                if role in HELPERS:
+                if kind.role in HELPERS:
                     table["properties"]["optional"] = _OPTIONAL
                 tables[kind.kind] = self._define(f"{kind.role or 'block'}.{kind.kind}", table)
             self.found[name] = _or_removed(_by_type(tables, _OWN_BLOCK))

@@ -60,7 +60,7 @@ def install() -> None:
             _fetch_emulator(work, whole / cache.EMULATOR)
             (whole / cache.BOOT_ROM).write_bytes(_fetch_boot_rom(work))
             _fetch_sources(work)
-            print("Building MicroPython for the Pico. This takes about two minutes.", flush=True)
+            print("Building MicroPython for the Pico. This takes a minute or so.", flush=True)
             _build_image(work, whole / cache.IMAGE)
             shutil.rmtree(target, ignore_errors=True)
             whole.rename(target)

@@ -13,6 +13,7 @@ from hil.virtual.pico import wires
 from hil.virtual.rig import Change, Delays, Rig
 
 _BOLTED_DOWN = [[1e9, 0, 0], [0, 1e9, 0], [0, 0, 1e9]]
+_GYRO_DELAY_S = 0.0048  # of its 42 Hz low pass, which is taken as one pole (InvenSense RM-MPU-6000A, register 26)
 _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 
 
@@ -32,6 +33,8 @@ class WheelRig(Rig):
             plant = {"type": "rigid-body", "inertia_kg_m2": _BOLTED_DOWN, "wheels": plant["wheels"]}
         super().__init__(builder, bench, plant, sensors, on_chip)
         self.chips = {"mpu6050": bench.i2c_pins} if bench.gyro else {}
+        self._rates = self.signals.get("device.rate", self.signals["truth.rate"])
+        self._filtered, self._passed = self._rates.tolist(), -math.expm1(-self.period_s / _GYRO_DELAY_S)
         motors = len(bench.motor_pins)
         self.delays = Delays(1e-6 * (730 + 80 * motors + 510 * bench.gyro), 1e-6 * (850 + 110 * motors))
         self._duties = {pin: 0 for pair in bench.motor_pins for pin in pair}
@@ -86,7 +89,8 @@ class WheelRig(Rig):
     def _gyro(self) -> list[Change]:
         if not self.bench.gyro:
             return []
-        rates = self.signals.get("device.rate", self.signals["truth.rate"]).tolist()
+        news = zip(self._filtered, self._rates.tolist(), strict=True)
+        self._filtered = rates = [old + self._passed * (new - old) for old, new in news]
         return [(self.time_s, wires.GYRO + axis, round(math.degrees(rate) * 1000)) for axis, rate in enumerate(rates)]
 
 

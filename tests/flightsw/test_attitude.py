@@ -116,11 +116,12 @@ def test_the_drive_delivers_the_torque_through_dead_zone_and_friction():
         "plant.inertia_kg_m2": 1e3 * np.eye(3),
         "control": {"type": "wheel-schedule", "time_s": [0], "torque_n_m": [torques]},
         "sensors": False,
+        "drive.type": "voltage",
     }
     speeds = hil.run("wheels/testbed", overrides)["truth.wheel_speed"][-1]
     np.testing.assert_allclose(speeds, np.array(torques) * 2 / 1e-5, rtol=0.01)
 
 
 def test_without_dead_zone_compensation_the_wheels_never_turn():
-    recording = hil.run("wheels/testbed", {"run.duration_s": 5, "drive.dead_zone_v": 0.0})
+    recording = hil.run("wheels/testbed", {"run.duration_s": 5, "drive": {"type": "voltage", "dead_zone_v": 0.0}})
     assert not recording["truth.wheel_speed"].any()

@@ -45,6 +45,15 @@ def test_a_run_repeats_bit_for_bit_and_its_json_names_the_port_and_the_cycles_ti
 
 
 @needs_chip
+def test_the_turntable_calibrates_its_gyro_and_starts_its_turn():
+    brief = {"run.duration_s": 2.5, "estimator.calibration_s": 1, "expect": False}
+    brief["sequences.turn.steps"] = ["at 1.5 arm", "mode active", "slew 0 0 45"]
+    flown, simulated = hil.run("wheels/turntable", brief, "chip"), hil.run("wheels/turntable", brief)
+    assert flown["estimate.attitude.z"][-1] == pytest.approx(simulated["estimate.attitude.z"][-1], rel=0.03)
+    assert flown["estimate.attitude.z"][-1] > 0.1
+
+
+@needs_chip
 def test_the_airbed_holds_twice_its_rate_and_a_held_valve_stays_open(monkeypatch):
     changes, start_rig = [], process.Chip.start_rig
 

@@ -154,7 +154,7 @@ def test_the_testbed_passes_with_every_value_of_every_motor_5_percent_from_what_
 
 
 def test_an_optional_drive_is_left_out_where_the_wheels_need_none_and_any_other_is_refused():
-    ideal = {"plant.wheels": {"type": "ideal", "axes": "pyramid", "spin_inertia_kg_m2": 1e-5}}
+    ideal = {"plant.wheels": {"type": "ideal", "axes": "pyramid", "spin_inertia_kg_m2": 1e-5}, "sensors": False}
     assert hil.run("wheels/testbed", ideal).passed
     with pytest.raises(InputError, match="drive"):
         hil.run("wheels/testbed", ideal | {"drive.optional": False})

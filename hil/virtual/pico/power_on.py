@@ -52,8 +52,8 @@ def _allow_for_no_viper() -> None:
 
 def _without_viper(real_import: object) -> object:
     def load(name: str, scope: object = None, _: object = None, wanted: object = None, level: int = 0) -> object:
-        if name == "firmware" and wanted:
-            for each in wanted:
+        for each in wanted if name == "firmware" and wanted else ():
+            if not hasattr(real_import(name), each):
                 setattr(real_import(name), each, load(f"{name}.{each}"))
         if level or not name.startswith("firmware."):
             return real_import(name, scope, None, wanted, level)
