@@ -1,5 +1,5 @@
 """What a user's own plant needs, beside `flightsw.blocks`."""
 
-from hil.core.plant import PythonPlant
+from hil.core.python_plant import PythonPlant
 
 __all__ = ["PythonPlant"]

@@ -1,16 +1,7 @@
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from flightsw.core.block import Block
 
 class Plant(Block):
     substeps: int
     def initial_state(self) -> Sequence[float]: ...
-
-class PythonPlant(Plant):
-    def derivative(self, time_s: float, state: NDArray[np.float64]) -> ArrayLike: ...
-    def publish(self, state: NDArray[np.float64]) -> None: ...
-    def __getattr__(self, name: str) -> Any: ...
