@@ -1,8 +1,8 @@
 """What a user's own block needs. Standard signals are in each subject's `signals` module."""
 
-from flightsw.core.block import PythonBlock
 from flightsw.core.declare import WXYZ, XYZ, Event, Signal
 from flightsw.core.params import Matrix, NonNegative, Params, Positive, Vector, about
+from flightsw.core.python_block import PythonBlock
 
 __all__ = [
     "WXYZ",

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsw.core.angles import refuse_degrees
 from flightsw.core.block import Block, Port
 from flightsw.core.declare import Signal
 from flightsw.core.limit import Limit
@@ -55,6 +56,7 @@ class Craft:
         self.nodes = self.wiring.in_order()
         self.channels = self.wiring.channels
         self.components = self.wiring.components()
+        self._refuse_degrees()
         self.recorded, self.hidden = self._layout()
         self.ports: dict[str, Port] = {}
 
@@ -129,6 +131,14 @@ class Craft:
             for (mode, law), nodes in self.configurations.items():
                 if mode in modes:
                     self.configurations[mode, law] = nodes | {node}
+
+    def _refuse_degrees(self) -> None:
+        signals = {name.lower(): signal for name, signal in self.wiring.signals().items()}
+        for section in ("limits", "faults"):
+            for name, params in getattr(self.params, section).items():
+                if signal := signals.get(self.wiring.aliases.get(params.signal.lower(), params.signal.lower())):
+                    with blamed_on(f"{section}.{name}"):
+                        refuse_degrees(self._builder.table[section][name], params.signal, signal.unit)
 
     def _layout(self) -> tuple[list[SignalEntry], list[SignalEntry]]:
         """What devices deliver is not recorded: the sensor signals hold it, and it may not be finite."""

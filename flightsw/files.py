@@ -7,6 +7,7 @@ import itertools
 import json
 import os
 import re
+import tempfile
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -122,14 +123,18 @@ def typing_slip(line: str) -> str:
 
 
 def parse_value(text: str) -> Any:
-    """A value from a command line: TOML, or numbers with spaces between them, or else the text itself."""
-    spaced_numbers = re.fullmatch(r"[-+.\deE_]+(\s+[-+.\deE_]+)+", text.strip())
-    for candidate in (text, f"[{', '.join(text.split())}]" if spaced_numbers else text):
-        with contextlib.suppress(ValueError, RecursionError):
-            parsed = tomllib.loads(f"value = {candidate}")
-            if len(parsed) == 1:
-                return parsed["value"]
+    """A value from a command line: TOML, or numbers with spaces or commas between them, or else the text itself."""
+    with contextlib.suppress(ValueError, RecursionError):
+        parsed = tomllib.loads(f"value = {text}")
+        if len(parsed) == 1:
+            return parsed["value"]
+    inside = text.strip().removeprefix("[").removesuffix("]")
+    words = inside.replace(",", " ").split()
+    # "1,5" may be one number with a decimal comma, and so may each of "1,5 2,5".
+    may_be_decimal = re.search(r"\d,\d", inside) and (inside.count(",") == 1 or len(inside.split()) > 1)
     with contextlib.suppress(ValueError):
+        if len(words) > 1 and not may_be_decimal:
+            return [int(word) if re.fullmatch(r"[-+]?[\d_]+", word) else float(word) for word in words]
         return float(text)  # such as .5, which TOML refuses
     return text
 
@@ -152,6 +157,17 @@ def make_folder(path: Path, mode: int = 0o777) -> None:
         raise InputError(f"{path}: cannot be made a folder: {error.strerror}.") from None
 
 
+def check_writable(path: Path) -> None:
+    """By trying it, since permissions are not all that can stand in the way."""
+    try:
+        tempfile.TemporaryFile(dir=path.absolute().parent).close()
+        path.exists()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path}: its folder does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
 def unused_path(path: Path) -> Path:
     """This path or, if a file has it, the first free one of name-2, name-3 ..."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
@@ -161,7 +177,7 @@ def unused_path(path: Path) -> Path:
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once it is complete and on the disk."""
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    scratch = path.with_name(f".{path.stem[:100]}.{os.getpid()}.partial{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb") as file:

@@ -11,7 +11,10 @@ from flightsw.errors import BadValue
 def offer_signals(crafts: Sequence[Craft]) -> None:
     """Make every craft supply what any reads of its peers, also one whose own blocks have no use for it."""
     wanted = {
-        signal.name: signal for craft in crafts for node in craft.wiring.nodes for signal in node.block.peers.values()
+        signal.name: signal
+        for craft in crafts
+        for node in craft.wiring.nodes
+        for signal in node.declared.peers.values()
     }
     for craft in crafts:
         for signal in wanted.values():
@@ -22,7 +25,7 @@ def offer_signals(crafts: Sequence[Craft]) -> None:
 def bind_peers(crafts: Sequence[Craft]) -> None:
     for craft in crafts:
         for node in craft.nodes:
-            for port, signal in node.block.peers.items():
+            for port, signal in node.declared.peers.items():
                 ports = [crafts[number - 1].ports[signal.name] for number in node.block.peer_numbers()]
                 if any(each.size != (len(signal.shape) or 1) for each in ports):
                     raise BadValue(node.key, f"{signal.name} does not have the same components on every craft.")
@@ -31,15 +34,15 @@ def bind_peers(crafts: Sequence[Craft]) -> None:
 
 def in_order(crafts: Sequence[Craft]) -> list[Node]:
     """Craft by craft, unless they read each other. Then each sees the others at the same instant."""
-    readers = [node for craft in crafts for node in craft.nodes if node.block.peers]
+    readers = [node for craft in crafts for node in craft.nodes if node.declared.peers]
     if not readers:
         return [node for craft in crafts for node in craft.nodes]
     sorter = graphlib.TopologicalSorter[Hashable]()
     # Each shared signal is one barrier between all its writers and all its readers, so this stays linear.
     barriers: dict[tuple[str, bool], None] = {}
     for node in readers:
-        for port, signal in node.block.peers.items():
-            barrier = (signal.name, port in node.block.previous)
+        for port, signal in node.declared.peers.items():
+            barrier = (signal.name, port in node.declared.previous)
             barriers[barrier] = None
             sorter.add(*((barrier, node) if barrier[1] else (node, barrier)))
     for craft in crafts:

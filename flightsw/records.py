@@ -105,6 +105,7 @@ class Header(Record, frozen=True):
     scenario: dict[str, Any]
     craft: Annotated[tuple[Dictionary, ...], msgspec.Meta(min_length=1, max_length=2000)]
     boards: dict[str, BoardInfo] = {}
+    sourced: dict[str, str] = {}  # the flight parameters that came from the plant, a sensor or the model, and the keys
 
     def __post_init__(self) -> None:
         if len({each.craft for each in self.craft}) != len(self.craft):

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from flightsw import fleet
-from flightsw.core.block import Block, Port
-from flightsw.core.catalog import describe_failure
+from flightsw import audit, fleet
+from flightsw.core.block import Block, Port, failure_of
 from flightsw.core.declare import Command
 from flightsw.core.engine import Engine
+from flightsw.core.user_code import describe_failure, raised_by_user
 from flightsw.core.wiring import Node
 from flightsw.craft import Craft, width
 from flightsw.errors import Aborted, BadValue, LoopsatError
@@ -45,7 +45,9 @@ class Stack:
         try:
             for name in scenario.craft:
                 builder = make_builder(scenario, name, packages)
-                self.crafts.append(Craft(builder, world(builder)))
+                outside = world(builder)
+                builder.check_model()
+                self.crafts.append(Craft(builder, outside))
             name = ""
             fleet.offer_signals(self.crafts)
             for craft in self.crafts:
@@ -59,6 +61,11 @@ class Stack:
                 )
         except BadValue as error:
             raise scenario.blame(error, name) from None
+        except BaseException as error:
+            if not raised_by_user(error):
+                raise
+            raise scenario.blame(BadValue("", describe_failure(error)), name) from None
+        self._note(audit.before_the_run(scenario, self.crafts), 0)
         self._reschedule()
 
     @property
@@ -68,7 +75,11 @@ class Stack:
     def header(self, boards: dict[str, BoardInfo] | None = None) -> Header:
         dictionaries = tuple(executive.dictionary() for executive in self.executives.values())
         seed = self.scenario.params.run.seed
-        return Header(self.scenario.name, VERSION, self.rate_hz, seed, self.scenario.table, dictionaries, boards or {})
+        nodes = [node for craft in self.crafts for node in craft.nodes]
+        sourced = {f"{node.key}.{name}": source for node in nodes for name, source in node.sourced.items()}
+        return Header(
+            self.scenario.name, VERSION, self.rate_hz, seed, self.scenario.table, dictionaries, boards or {}, sourced
+        )
 
     def rows(self, count: int) -> Rows:
         """Room for `count` samples: in each, the cycle and then every craft's signals."""
@@ -93,6 +104,14 @@ class Stack:
 
     def stop(self, reason: str) -> None:
         self._stop(self.cycle, "", reason)
+
+    def review(self) -> None:
+        """Once the run has reached its end: log what was given and never acted."""
+        last = max(self.cycle - 1, 0)
+        self._note(audit.after_the_run(self.crafts, last / self.rate_hz), last)
+
+    def _note(self, findings: Iterable[audit.Finding], cycle: int) -> None:
+        self.log += [EventRecord(cycle, craft, name, "warning", text) for craft, name, text in findings]
 
     def _lay_out_table(self) -> None:
         self.table = np.zeros(sum(width(craft.recorded) for craft in self.crafts))
@@ -123,15 +142,20 @@ class Stack:
 
     def _attend(self, block: Block) -> None:
         name, node = self._owners[block]
-        for event, text in block.take_events():
+        failure = failure_of(block)
+        try:
+            events = block.take_events()
+        except (Exception, SystemExit) as error:  # in the text of a user's own
+            events, failure = [], failure or error
+        for event, text in events:
             self.executives[name].react(node, event, text)
-        if isinstance(block.failure, LoopsatError):
-            self._stop(self.cycle, name, str(block.failure))
-        elif isinstance(block.failure, Exception):
+        if isinstance(failure, KeyboardInterrupt):
+            raise failure
+        if isinstance(failure, LoopsatError) and not (isinstance(failure, BadValue) and raised_by_user(failure)):
+            self._stop(self.cycle, name, str(failure))
+        elif failure is not None:
             when = f"t = {self.cycle / self.rate_hz:g} s"
-            self._stop(self.cycle, name, f"{node.key} failed at {when}: {describe_failure(block.failure)}")
-        elif block.failure is not None:
-            raise block.failure
+            self._stop(self.cycle, name, f"{node.key} failed at {when}: {describe_failure(failure)}")
 
     def _stop(self, cycle: int, craft: str, reason: str) -> None:
         self.abort = reason

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
@@ -51,12 +52,10 @@ class Archive:
     def __init__(self, path: Path, write: bool = False) -> None:
         """Open an archive. A writer makes it if there is none, and appends if there is."""
         self.path = path
-        if not write and not path.is_file():
-            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}.")
+        if not write:
+            _check_readable(path)
         with self._errors():
-            # A reader opens for writing too where it may: only then can it tidy up the write-ahead log.
-            uri = f"{path.absolute().as_uri()}?mode={'rwc' if write else 'rw'}"
-            self._db = sqlite3.connect(uri, uri=True, timeout=5)
+            self._db = sqlite3.connect(f"{path.absolute().as_uri()}?{_mode(path, write)}", uri=True, timeout=5)
             try:
                 self._check_format(write)
             except BaseException:
@@ -217,6 +216,24 @@ class Archive:
             raise InputError(f"{self.path}: {error}.{hint}") from None
         except (sqlite3.DatabaseError, ValueError, TypeError, StopIteration) as error:
             raise InputError(f"{self.path}: is not a loopsat recording, or is damaged ({error}).") from None
+
+
+def _check_readable(path: Path) -> None:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}.")
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def _mode(path: Path, write: bool) -> str:
+    """A reader opens for writing too where it may: only then can it tidy up the write-ahead log."""
+    real = path.resolve()
+    if write or (os.access(real, os.W_OK) and os.access(real.parent, os.W_OK)):
+        return "mode=rwc" if write else "mode=rw"
+    # Even to read, SQLite would make that log. Where there is none, no station is writing.
+    return "mode=ro" if Path(f"{real}-wal").exists() else "mode=ro&immutable=1"
 
 
 def _are_equal(one: Array, other: Array) -> bool:

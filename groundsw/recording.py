@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from flightsw.errors import BadValue, suggest
 from flightsw.records import BoardInfo, CommandRecord, Dictionary, EventRecord, Header, SignalEntry, scoped
-from groundsw import checks, spool
+from groundsw import caveats, checks, spool
 
 if TYPE_CHECKING:
     from flightsw.stack import Stack
@@ -135,7 +135,17 @@ class Recording(Mapping[str, Array]):
 
     @property
     def passed(self) -> bool:
-        return self.ended_as_expected and all(check.passed for check in self.checks)
+        return self.ended_as_expected and not self.failed_steps and all(check.passed for check in self.checks)
+
+    @property
+    def failed_steps(self) -> list[str]:
+        """Of the scenario's own sequences. Any one fails the run."""
+        return caveats.failed_steps(self)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was given and had no effect, and whatever else puts the figures in doubt."""
+        return caveats.warnings(self)
 
     @property
     def ended_as_expected(self) -> bool:
@@ -168,6 +178,9 @@ class Recording(Mapping[str, Array]):
             "checks": self.checks,
             "events": self.events,
             "abort": self.abort or None,
+            "failed_steps": self.failed_steps,
+            "warnings": self.warnings,
+            "from_plant": caveats.from_the_plant(self.header.sourced),
             "seed": self.header.seed,
             "version": self.header.version,
         }

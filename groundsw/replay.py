@@ -12,6 +12,7 @@ from flightsw.executive.commands import ONBOARD
 from flightsw.records import CommandRecord
 from flightsw.stack import Stack
 from flightsw.version import VERSION
+from groundsw import spool
 from groundsw.display import printable
 from groundsw.recording import Array, Recording
 from groundsw.replay_stack import assemble
@@ -109,10 +110,13 @@ def _unbroken(recording: Recording, record_every: int) -> tuple[int, str]:
     cycles, rate_hz = recording.cycles, recording.header.rate_hz
     if not len(cycles):
         raise InputError("the recording holds no samples.")
-    breaks = np.flatnonzero(cycles != np.arange(len(cycles)))
-    if not len(breaks):
+    for rows in spool.pieces(cycles):
+        if len(breaks := np.flatnonzero(cycles[rows] != np.arange(rows.start, rows.stop))):
+            break
+    else:
         return len(cycles), ""
-    first, resumed = int(breaks[0]), cycles[breaks[0]]
+    first = rows.start + int(breaks[0])
+    resumed = cycles[first]
     if first == 1 and record_every > 1:
         raise InputError(
             f"the recording holds one cycle in {record_every} (run.record_every), and a replay needs them all. "
@@ -128,12 +132,14 @@ def _unbroken(recording: Recording, record_every: int) -> tuple[int, str]:
 
 
 def _run(stack: Stack, commands: Sequence[CommandRecord], count: int) -> Recording:
-    rows, filled = stack.rows(count), 0
+    rows, filled = spool.empty(count, stack.rows(1).size), 0
 
     def advance(until: int) -> None:
         nonlocal filled
         while stack.cycle < until and not stack.abort:
+            start = filled
             filled += stack.advance(min(until, stack.cycle + _CYCLES_AT_A_TIME), rows[filled:])
+            spool.release(rows[start:filled])
 
     for command in _from_outside(commands):
         if command.cycle < count and command.craft in stack.executives:
@@ -163,17 +169,18 @@ def _compare(recording: Recording, replayed: Recording) -> list[Output]:
             raise InputError(f"the replayed flight code has no output like the recorded {name}.")
         shape = (count, place.entry.size)
         before, after = recording.at(place)[:count].reshape(shape), replayed.at(twin).reshape(shape)
-        differs = _bits(before) != _bits(after)
-        if not differs.any():
-            outputs.append(Output(name, place.entry.signal.unit, 0.0, 0.0, None))
-            continue
-        cycle, column = divmod(int(differs.argmax()), place.entry.size)
-        values = float(before[cycle, column]), float(after[cycle, column])
-        first = Difference(place.labels[column], cycle, cycle / recording.header.rate_hz, *values)
-        with np.errstate(all="ignore"):  # a run that aborted ends in values that are not finite
-            error = np.where(differs, np.abs(after - before), 0)
-            rms = float(np.sqrt(np.mean(error**2)))
-        outputs.append(Output(name, place.entry.signal.unit, float(error.max()), rms, first))
+        first, largest, squares = None, 0.0, 0.0
+        for rows in spool.pieces(before, after):
+            if not (differs := _bits(before[rows]) != _bits(after[rows])).any():
+                continue
+            row, column = divmod(int(differs.argmax()), place.entry.size)
+            cycle = rows.start + row
+            values = float(before[cycle, column]), float(after[cycle, column])
+            first = first or Difference(place.labels[column], cycle, cycle / recording.header.rate_hz, *values)
+            with np.errstate(all="ignore"):  # a run that aborted ends in values that are not finite
+                error = np.where(differs, np.abs(after[rows] - before[rows]), 0)
+                largest, squares = float(np.maximum(largest, error.max())), squares + float(np.sum(error**2))
+        outputs.append(Output(name, place.entry.signal.unit, largest, (squares / max(before.size, 1)) ** 0.5, first))
     return outputs
 
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from flightsw.core.catalog import is_user_type
 from flightsw.core.declare import Command, Signal
 from flightsw.core.playback import Playback
@@ -14,14 +12,16 @@ from flightsw.core.wiring import HIDDEN_FROM_FLIGHT, Node
 from flightsw.errors import BadValue, InputError
 from flightsw.executive.commands import ONBOARD, Handler
 from flightsw.records import CommandRecord
+from flightsw.scenario.belief import LAYERS, overlap
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import assign, types_first
+from flightsw.scenario.merge import assign, key_parts, types_first
 from flightsw.scenario.schema import Table
 from flightsw.stack import Stack
+from groundsw import spool
 from groundsw.recording import Recording
 
-_NOT_REPLAYED = ("run", "sensors", "board", "monitors", "expect")
+_NOT_REPLAYED = ("run", "sensors", "board", "monitors", "expect", "disperse")
 
 
 class _NamedLaws(Builder):
@@ -65,7 +65,11 @@ class _World(Playback):
                     columns.append(flag.offset)
                 outputs[name] = signal
         actuators = {name: each.signal for name, each in entries.items() if each.signal.group == "actuator"}
-        super().__init__(actuators, outputs, np.ascontiguousarray(recording.rows[builder.craft][:, columns], float))
+        rows = recording.rows[builder.craft]
+        samples = spool.empty(len(rows), len(columns), on_disk=spool.is_on_disk(rows))
+        for piece in spool.pieces(rows, samples):
+            samples[piece] = rows[piece][:, columns]
+        super().__init__(actuators, outputs, samples)
 
     def dimensions(self) -> dict[str, int]:
         entries = self._dictionary.signals
@@ -111,11 +115,34 @@ def assemble(recording: Recording, overrides: Mapping[str, Any], laws: Sequence[
     )
     for name in sorted(files.keys() - used):
         raise InputError(f"--law {files[name]}: no flight block of this recording comes from a file of that name.")
+    _refuse_what_cannot_act(recording, stack, overrides)
     for craft in stack.crafts:
         stack.executives[craft.name].planning.start = None
         for name, channel in craft.channels.items():
             channel.bypassed = name.startswith("sensor.")
     return stack
+
+
+def _refuse_what_cannot_act(recording: Recording, stack: Stack, overrides: Mapping[str, Any]) -> None:
+    """Or the replay would come out identical, as if the change did no harm."""
+    recorded = _scenario(recording, {})
+    sources = [source.partition(".")[2] for source in stack.header().sourced.values()]
+    for key in overrides:
+        parts = key_parts(key)
+        section, *rest = parts[1:] if parts[0] in recording.rows and parts[1:] else parts
+        rest = rest[2:] if rest[:1] == ["craft"] else rest
+        if section in ("plant", *LAYERS) and not any(overlap(".".join(rest), source) for source in sources):
+            raise InputError(f"--set {key}: no flight block takes this, and a replay runs no plant.")
+        if section == "crosslink" and rest != ["hears"]:
+            raise InputError(f"--set {key}: a replay hears what was recorded.")
+    for craft in stack.crafts if overrides else ():
+        before, after = recorded.craft_params(craft.name).faults, craft.params.faults
+        for name in before | after:
+            signals = [fault.signal.lower() for fault in (before.get(name), after.get(name)) if fault]
+            if before.get(name) != after.get(name) and any(signal.startswith("sensor.") for signal in signals):
+                raise InputError(
+                    f"--set faults.{name}: a replay's sensors are as recorded. Use `loopsat run` for this."
+                )
 
 
 def _scenario(recording: Recording, overrides: Mapping[str, Any]) -> Scenario:

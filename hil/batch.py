@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
+from flightsw.core.angles import refuse_degrees
 from flightsw.errors import BadValue
 from flightsw.records import Header
 from flightsw.scenario.load import Scenario
@@ -56,6 +57,8 @@ def run_scenario(
                 raise
             filled = max(filled, -(-stack.cycle // run.record_every))  # with the stretch that was under way
             stack.stop(INTERRUPTED)
+        if not stack.abort:
+            stack.review()
         return Recording.of(stack, rows[:filled], bridge.board_info())
 
 
@@ -85,9 +88,15 @@ def check_expectations(scenario: Scenario, header: Header, may_lack_plant: bool)
         if may_lack_plant and needs_missing_plant(expectation, index.signals):
             continue
         try:
-            index.find(expectation.signal)
+            signal = index.find(expectation.signal)[0].entry.signal
         except BadValue as error:
             raise scenario.blame(error.under(f"expect.{name}.signal")) from None
+        try:
+            refuse_degrees(scenario.table["expect"][name], signal.name, signal.unit)
+            if expectation.statistic == "settling-time":
+                refuse_degrees(scenario.table["expect"][name].keys() - {"within_deg", "within_deg_s"}, "a time", "s")
+        except BadValue as error:
+            raise scenario.blame(error.under(f"expect.{name}")) from None
 
 
 def _room(scenario: Scenario, stack: Stack, real_time: bool) -> Rows:

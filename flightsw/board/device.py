@@ -10,8 +10,8 @@ from flightsw.board.line import Line, LinkLost, NoBoard
 from flightsw.board.link import Hello, Link
 from flightsw.board.redial import Redial
 from flightsw.board.selection import CHIP
-from flightsw.core.block import PythonBlock
 from flightsw.core.declare import Event, Signal
+from flightsw.core.python_block import PythonBlock
 from flightsw.craft import ARMED
 from flightsw.errors import Aborted, InputError
 from flightsw.records import BoardInfo

@@ -65,7 +65,3 @@ cdef class Block:
 
     cdef inline double now(self) noexcept nogil:
         return self.clock.cycle / self.clock.rate
-
-
-cdef class PythonBlock(Block):
-    cdef dict ports

@@ -3,10 +3,8 @@
 import hashlib
 
 cimport cython
-from cpython.object cimport PyObject_GenericSetAttr
 
 from flightsw.core.params import Params as NoParams
-from flightsw.errors import choose
 
 
 @cython.final
@@ -98,42 +96,24 @@ cdef class Block:
         self.clock.attention = self.clock.failed = True
 
 
-cdef class PythonBlock(Block):
-    """A block in plain Python. Each port is a NumPy array, to be written in place; `step` runs once a period."""
+def situate(Block block, int64_t every, double dt, str stream, int craft_number, int craft_count, tuple neighbours):
+    """Give a block its rate, its noise stream and its place among the craft."""
+    block.every, block.dt, block.stream = every, dt, stream
+    block.craft_number, block.craft_count, block.neighbours = craft_number, craft_count, neighbours
+    if type(block).dt is not Block.dt:  # a user's block has copies, so that it cannot upset the engine's
+        vars(block).update(dt=dt, craft_number=craft_number, craft_count=craft_count, neighbours=neighbours)
+        for name, value in (("every", every), ("stream", stream)):
+            if getattr(block, name) is None:
+                vars(block)[name] = value
 
-    def __cinit__(self):
-        self.ports = {}
 
-    def bind(self, name, port):
-        self.ports[name] = port
-        self.__dict__[name] = port.values
+def failure_of(Block block):
+    """What it raised in its last step, if anything."""
+    return block.failure
 
-    def bind_peers(self, name, ports):
-        self.__dict__[name] = [port.values for port in ports]
 
-    def __setattr__(self, name, value):
-        # Rebinding a port would silently cut it off from the table.
-        if name in self.ports:
-            self.ports[name].values[:] = value
-        else:
-            PyObject_GenericSetAttr(self, name, value)
-
-    def valid(self, name):
-        """Whether the sensor behind an input delivered a fresh value."""
-        return (<Port?>self.ports[name]).valid()
-
-    def set_valid(self, name, valid):
-        """For a device: say whether an output is fresh."""
-        self.ports[name].flag[0] = valid
-
-    def report(self, name, value=0.0):
-        """Raise one of the declared events."""
-        names = [event.name for event in self.events]
-        self.emit(names.index(choose(name, names, "event")), value)
-
-    cdef void step(self) noexcept nogil:
-        with gil:
-            try:
-                (<object>self).step()
-            except BaseException as error:
-                self.fail(error)
+def __getattr__(name):
+    if name == "PythonBlock":  # it builds on this module
+        from flightsw.core.python_block import PythonBlock
+        return PythonBlock
+    raise AttributeError(name)

@@ -1,14 +1,11 @@
 """Finding block classes: the built-in ones by their `kind`, and a user's own by file and name."""
 
 import functools
-import hashlib
 import importlib
 import importlib.machinery
-import sys
-import traceback
-import types
 from pathlib import Path
 
+from flightsw.core import user_code
 from flightsw.core.block import Block
 from flightsw.errors import BadValue, choose, suggest
 
@@ -60,47 +57,15 @@ def _by_kind(role: str, packages: tuple[str, ...]) -> dict[str, type[Block]]:
     return {each.kind: each for package in packages for each in built_in(package) if role in (each.role, "")}
 
 
-def describe_failure(error: BaseException) -> str:
-    """An exception from a user's file in one line, with the last place in it that was reached."""
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if _module_name(Path(frame.filename)) in sys.modules]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{place}"
-
-
 def _user_block(name: str) -> type[Block]:
     if name.endswith(".py"):
         raise BadValue("", f'name the class too, as in "{Path(name).name}:MyLaw".')
     file, _, class_name = name.rpartition(":")
-    try:
-        source = Path(file).read_bytes()
-    except OSError as error:
-        raise BadValue("", f"cannot read {file}: {error.strerror}.") from None
     classes = {
         key: value
-        for key, value in vars(_load(Path(file), source)).items()
-        if isinstance(value, type) and issubclass(value, Block) and not value.__module__.startswith(("flightsw", "hil"))
+        for key, value in vars(user_code.load(Path(file))).items()
+        if isinstance(value, type) and issubclass(value, Block) and user_code.is_users(value)
     }
     if class_name not in classes:
         raise BadValue("", f"{Path(file).name} has no block class {class_name}. {suggest(class_name, classes)}")
     return classes[class_name]
-
-
-def _module_name(path: Path) -> str:
-    return f"loopsat_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-
-
-@functools.lru_cache(maxsize=64)
-def _load(path: Path, source: bytes) -> types.ModuleType:
-    """Keyed by the source too, so that an edited law is picked up by the next run in the same process."""
-    module = types.ModuleType(_module_name(path))
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    sys.path.append(str(path.parent))  # for helpers beside it
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except Exception as error:
-        raise BadValue("", f"{path.name} does not load: {describe_failure(error)}") from None
-    finally:
-        sys.path.remove(str(path.parent))
-    return module

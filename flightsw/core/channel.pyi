@@ -5,9 +5,11 @@ from flightsw.core.faults import FaultParams
 class Fault:
     name: str
     params: FaultParams
+    has_acted: bool
 
 class Channel(Block):
     bypassed: bool
+    at_rest: bool
     faults: list[Fault]
     outputs: dict[str, Signal]
     def __init__(self, source: Signal, delivered: Signal) -> None: ...

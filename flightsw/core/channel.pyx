@@ -36,6 +36,7 @@ cdef class Fault:
 
     cdef readonly str name
     cdef readonly object params
+    cdef readonly bint has_acted  # it has changed a value, or lost a sample
     cdef Type type
     cdef vector[int] components
     cdef vector[double] memory  # where each component stuck, or a ring of its past values
@@ -71,11 +72,13 @@ cdef class Fault:
     cdef bint apply(self, double cycle, double* values, double* authority) noexcept nogil:
         """Change the values in place. Returns False when the sample is lost."""
         cdef double level = self.level(cycle), healthy, faulty, gain
-        cdef bint onset = not self.acting
+        cdef bint onset = not self.acting, lost
         cdef size_t slot, count = self.components.size()
         self.acting = level > 0
         if self.type == DROPOUT:
-            return not (self.acting and self.noise.uniform() < level * self.size)
+            lost = self.acting and self.noise.uniform() < level * self.size
+            self.has_acted |= lost
+            return not lost
         if self.type == DELAY and not self.primed:
             self.primed = True
             for slot in range(self.memory.size()):
@@ -103,6 +106,7 @@ cdef class Fault:
                 self.head = (self.head + 1) % self.memory.size()
             if self.acting:
                 values[self.components[slot]] = faulty if level == 1 else healthy + level * (faulty - healthy)
+                self.has_acted |= values[self.components[slot]] != healthy
                 authority[self.components[slot]] *= 1 + level * (gain - 1)
         return True
 
@@ -114,6 +118,8 @@ cdef class Channel(Block):
     cdef public dict inputs, outputs
     cdef readonly list faults
     cdef public bint bypassed  # its source has been through the faults already, as in a replay
+    cdef public bint at_rest  # the craft is disarmed, so whatever has been commanded is taken back
+    cdef double rest
     cdef vector[PyObject*] schedule
     cdef vector[double] values, gains
     cdef double quiet_until  # non-finite samples less than a second apart are reported as one
@@ -127,7 +133,7 @@ cdef class Channel(Block):
     def __init__(self, source, delivered):
         self.inputs = {"source": source}
         self.outputs = {"delivered": delivered}
-        self.faults = []
+        self.faults, self.rest = [], source.rest
 
     def reset(self):
         self.values.resize(self.source.size)
@@ -162,6 +168,9 @@ cdef class Channel(Block):
         cdef int i, size = self.source.size
         cdef const double* values = self.source.data
         cdef bint valid = self.source.valid(), finite = True
+        if self.at_rest:
+            for i in range(size):
+                self.source.data[i] = self.rest
         if not self.schedule.empty() and not self.bypassed:
             valid &= self.apply_faults()
             values = self.values.data()

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 from msgspec import inspect
 
-from flightsw.core.params import Params
+from flightsw.core.angles import DEGREES, IN_A_SIGNALS_UNIT, from_euler, names_an_angle, stem, to_radians
+from flightsw.core.params import Params, unit_of
+from flightsw.core.user_code import is_users
 from flightsw.errors import BadValue, choose, suggest
 
 P = TypeVar("P", bound=Params)
 
-_DEGREES = re.compile(r"_deg(?=$|_s2?$)")
 _PLAIN_WORDS = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -36,6 +37,8 @@ class Field(NamedTuple):
     source: str
     check: Callable[[Any], object] | None
     fixed: bool
+    is_attitude: bool  # a quaternion
+    takes_degrees: bool
 
     @property
     def can_be_unset(self) -> bool:
@@ -53,6 +56,9 @@ def fields_of(kind: type[Params]) -> dict[str, Field]:
         described = field.type if isinstance(field.type, inspect.Metadata) else inspect.Metadata(field.type)
         extra = described.extra or {}
         meaning = (described.extra_json_schema or {}).get("description", "")
+        options = described.type.types if isinstance(described.type, inspect.UnionType) else (described.type,)
+        is_attitude = field.name.endswith("attitude") and any(len(getattr(o, "item_types", ())) == 4 for o in options)
+        may_be_angle = not unit_of(field.name) and (is_users(kind) or is_attitude or field.name in IN_A_SIGNALS_UNIT)
         fields[field.encode_name] = Field(
             field.name,
             described.type,
@@ -62,6 +68,8 @@ def fields_of(kind: type[Params]) -> dict[str, Field]:
             extra.get("source", ""),
             extra.get("check"),
             extra.get("fixed", False),
+            is_attitude,
+            may_be_angle or names_an_angle(field.name),
         )
     return fields
 
@@ -80,7 +88,7 @@ def validate(kind: type[P], table: object) -> P:
             raise BadValue(typed, f"says the same as {typed_as[key]}; keep one.")
         typed_as[key] = typed
         try:
-            values[key] = _prepare(fields[key].type, value if key == typed else to_radians(value))
+            values[key] = _prepare(fields[key].type, _in_si(fields[key], value, key != typed))
         except BadValue as error:
             raise error.under(typed) from None
     for key, field in fields.items():
@@ -104,22 +112,25 @@ def field_for(typed: str, fields: Mapping[str, object]) -> str:
     """The field that a key sets: its namesake or, for a key in degrees, its twin in radians."""
     if typed in fields:
         return typed
-    for key in (_DEGREES.sub("_rad", typed), stem(typed) if _DEGREES.search(typed) else typed):
+    for key in (DEGREES.sub("_rad", typed), stem(typed)) if DEGREES.search(typed) else ():
         if key in fields:
+            field = fields[key]
+            if not (field.takes_degrees if isinstance(field, Field) else names_an_angle(key) or not unit_of(key)):
+                raise BadValue(typed, f"_deg is for angles and their rates only, and {key} is neither. Type {key}.")
             return key
     raise BadValue(typed, f"unknown key. {suggest(typed, fields)}")
 
 
-@functools.lru_cache(maxsize=4096)
-def stem(key: str) -> str:
-    """What all spellings of one key share, in degrees or radians."""
-    return re.sub(r"_(deg|rad)(_s2?)?$", "", key)
-
-
-def to_radians(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [to_radians(item) for item in value]
-    return math.radians(value) if type(value) in (int, float) and abs(value) < 1e308 else value
+def _in_si(field: Field, value: Any, in_degrees: bool) -> Any:
+    value = to_radians(value) if in_degrees else value
+    if not field.is_attitude or not isinstance(value, list | tuple):
+        return value
+    if in_degrees and len(value) == 3 and all(isinstance(each, float) and math.isfinite(each) for each in value):
+        return from_euler(*value)
+    if in_degrees or len(value) != 4:
+        forms = f"{field.name} is a quaternion, [w, x, y, z]. For angles, give {field.name}_deg = [roll, pitch, yaw]"
+        raise BadValue("", f"has {len(value)} values. {forms}.")
+    return value
 
 
 def _prepare(kind: inspect.Type, value: Any) -> Any:
@@ -180,4 +191,8 @@ def _in_plain_words(error: msgspec.ValidationError, typed_as: Mapping[str, str])
     )
     for name, words in _PLAIN_WORDS.items():
         problem = problem.replace(name, words)
+    if typed_as.get(key, key) != key:  # its bounds are in radians
+        problem = re.sub(r"(?<=[<>=] )-?\d[\d.e+-]*", lambda bound: f"{math.degrees(float(bound[0])):g}", problem)
+    if problem.startswith("Expected a list") and problem.endswith("got text"):
+        problem += ": write it in brackets, as [1, 0, 0]"
     return BadValue(typed_as.get(key, key) + indices, f"{problem[0].lower()}{problem[1:]}.")

@@ -8,12 +8,14 @@ Without an estimator, an estimate is the sensor signal.
 import functools
 import graphlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flightsw.core.block import Block
 from flightsw.core.channel import Channel
 from flightsw.core.crosslink import Crosslink
 from flightsw.core.declare import Signal
+from flightsw.core.declared import Declared
+from flightsw.core.user_code import is_users
 from flightsw.errors import BadValue, suggest
 
 HIDDEN_FROM_FLIGHT = ("truth", "raw", "device", "actuator", "authority")
@@ -26,17 +28,21 @@ class Node:
     block: Block
     key: str  # its table in the scenario
     flight: bool  # otherwise it is part of the world, and always runs
+    sourced: dict[str, str] = field(default_factory=dict)  # the parameters that other keys gave it, with those keys
+
+    def __post_init__(self) -> None:
+        self.declared: Block | Declared = Declared.by(self.block) if is_users(type(self.block)) else self.block
 
     @property
     def inputs(self) -> dict[str, Signal]:
-        return self._used(self.block.inputs)
+        return self._used(self.declared.inputs)
 
     @property
     def outputs(self) -> dict[str, Signal]:
-        return self._used(self.block.outputs)
+        return self._used(self.declared.outputs)
 
     def writes(self, name: str) -> bool:
-        return any(signal.name == name and self.block.uses(port) for port, signal in self.block.outputs.items())
+        return any(signal.name == name and self.block.uses(port) for port, signal in self.declared.outputs.items())
 
     def _used(self, ports: Mapping[str, Signal]) -> dict[str, Signal]:
         if type(self.block).uses is Block.uses:  # as for most blocks, and wiring asks hundreds of times
@@ -146,7 +152,7 @@ class Wiring:
         for node in self.nodes:
             for port, signal in node.inputs.items():
                 for writer in written_by.get(self.aliases.get(signal.name, signal.name), ()):
-                    if port not in node.block.previous:
+                    if port not in node.declared.previous:
                         before[node].append(writer)
                     elif writer is not node:
                         before[writer].append(node)
@@ -168,7 +174,7 @@ class Wiring:
         return {source.name: source for source in sources}
 
     def _feed_or_explain(self, node: Node, running: list[Node]) -> None:
-        if node.flight and node.block.peers:
+        if node.flight and node.declared.peers:
             raise BadValue(node.key, "flight code cannot read other craft; give it a signal's of_neighbours().")
         for port, signal in node.inputs.items():
             if self._observes_command(node, port, signal):
@@ -180,14 +186,14 @@ class Wiring:
             except Unavailable as missing:
                 hint = suggest(str(missing), writers(running))
                 if str(missing).startswith("guidance."):
-                    guided = any(each.block.role == "guidance" for each in running)
+                    guided = any(each.declared.role == "guidance" for each in running)
                     hint = "Choose a guidance type that gives it." if guided else "Add a [guidance] table."
                 cause = "" if str(missing) == signal.name else f" (it comes from {missing})"
                 raise BadValue(node.key, f"needs {signal.name}, which nothing provides{cause}. {hint}") from None
 
     def _observes_command(self, node: Node, port: str, signal: Signal) -> bool:
         """An observer sees the last command, which rests in the modes that have no law."""
-        return port in node.block.previous and signal.group == "command" and signal.name in self._commands()
+        return port in node.declared.previous and signal.group == "command" and signal.name in self._commands()
 
     def _can(self, name: str, running: list[Node]) -> bool:
         try:

@@ -13,7 +13,7 @@ from flightsw.files import parse_value
 from flightsw.records import Dictionary, ParameterEntry
 
 ONBOARD = "onboard"  # the source of commands that the flight code gives itself, which a replay gives again
-MAX_WORDS = 2000
+MAX_WORDS = 4000  # more than fit a command's packet
 MAX_NESTING = 4
 
 
@@ -60,7 +60,8 @@ def check(
     words: Sequence[str], commands: Iterable[Command], parameters: Sequence[ParameterEntry], depth: int = 0
 ) -> Checked:
     if not words or len(words) > MAX_WORDS or depth > MAX_NESTING:
-        raise BadValue("", "the command is too long." if words else "give a command.")
+        limits = f"at most {MAX_WORDS:,} words, with at most {MAX_NESTING} of `at` and `after`"
+        raise BadValue("", f"the command is too long: it may have {limits}." if words else "give a command.")
     known = {command.name: command for command in commands}
     command = known[choose(words[0], known, "command")]
     rest = list(words[1:])

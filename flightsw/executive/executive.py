@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
-from flightsw.core.catalog import describe_failure
 from flightsw.core.declare import Argument, Command, Event, Severity
 from flightsw.core.engine import Engine
 from flightsw.core.faults import FAULT_TYPES
 from flightsw.core.limit import Limit
 from flightsw.core.planner import PLAN_WANTED
+from flightsw.core.user_code import describe_failure
 from flightsw.core.wiring import Node
 from flightsw.craft import Craft
 from flightsw.errors import BadValue, LoopsatError
@@ -46,7 +46,9 @@ class Executive:
         self.injector = Injector(craft.channels, craft.components)
         self.planning = Planning(craft.nodes, self.submit, self.announce)
         self._engine, self._rate_hz, self._log, self._reschedule = engine, rate_hz, log, reschedule
-        self._sequencer = Sequencer(craft.params, engine, rate_hz, self._check, self.submit, self.announce)
+        self._sequencer = Sequencer(
+            craft.params, engine, rate_hz, self._check, self._step, self._rehearse, self.announce
+        )
         self._deferred: list[tuple[CommandRecord, Deferred]] = []
         self._ids = itertools.count(1)
         self._commands: dict[str, tuple[Command, Handler]] = {}
@@ -127,12 +129,41 @@ class Executive:
     def _check(self, words: Sequence[str]) -> commands.Checked:
         return commands.check(words, (command for command, _ in self._commands.values()), self.parameters.entries)
 
+    def _step(self, words: Sequence[str], source: str) -> str:
+        """Why a queued command failed, if it did."""
+        if self.submit(words, source):
+            return ""
+        failure = self._log[-1]
+        assert isinstance(failure, CommandRecord)
+        return failure.detail or "it failed."
+
+    def _rehearse(self, steps: Sequence[Sequence[str]]) -> None:
+        """Values are tried in order, and put back. What depends on the mode at the time cannot be known yet."""
+        with self.parameters.on_trial():
+            for number, words in enumerate(steps, 1):
+                try:
+                    checked = self._check(words)
+                    while checked.command.name in ("at", "after"):
+                        checked = self._check(checked.values[1])
+                    self._try_out(checked.command.name, checked.values)
+                except BadValue as error:
+                    raise BadValue(f"step {number}", str(error)) from None
+
+    def _try_out(self, name: str, values: list[Any]) -> None:
+        aiming = [node for node in self.craft.nodes if node.flight and node.declared.target]
+        if name == "set":
+            self.parameters.set(*values)
+        elif name == "fault":
+            self.injector.read(*values)
+        elif name == "target" and len(aiming) == 1:
+            self.parameters.change(aiming[0], {aiming[0].declared.target: values[0]})
+
     def _attempt(self, record: CommandRecord, action: Callable[[], str | Deferred | None]) -> bool:
         try:
             result = action()
         except LoopsatError as error:
             return self._conclude(record, "failed", str(error))
-        except Exception as error:  # such as from a user's own check: the flight outlives any command
+        except (Exception, SystemExit) as error:  # such as from a user's own check: the flight outlives any command
             return self._conclude(record, "failed", f"unexpected {describe_failure(error)}")
         if isinstance(result, Deferred):
             self._deferred.append((record, result))
@@ -168,11 +199,13 @@ class Executive:
         return f"{name} = {msgspec.json.encode(self.parameters.get(name)).decode()}"
 
     def _target(self, value: Any) -> None:
-        node = self._running_node(lambda node: bool(node.block.target), "has a target")
-        self.parameters.change(node, {node.block.target: value})
+        node = self._running_node(lambda node: bool(node.declared.target), "has a target")
+        self.parameters.change(node, {node.declared.target: value})
 
     def _block_command(self, name: str, *values: Any) -> None:
-        node = self._running_node(lambda node: any(each.name == name for each in node.block.commands), f"takes {name}")
+        node = self._running_node(
+            lambda node: any(each.name == name for each in node.declared.commands), f"takes {name}"
+        )
         with blamed_on(node.key, node.block):
             changes = getattr(node.block, name.replace("-", "_"))(*values)
         if changes:
@@ -216,7 +249,7 @@ class Executive:
             self.injector.clear,
         )
         self.register_all(self.planning.commands())
-        for command in {command.name: command for node in craft.nodes for command in node.block.commands}.values():
+        for command in {command.name: command for node in craft.nodes for command in node.declared.commands}.values():
             if command.name in self._commands:
                 raise BadValue("", f"a block declares the command {command.name}, which the executive has already.")
             add(command, functools.partial(self._block_command, command.name))

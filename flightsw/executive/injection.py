@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
+from flightsw.core.angles import refuse_degrees
 from flightsw.core.channel import Channel
 from flightsw.core.faults import FaultParams
 from flightsw.core.validate import validate
@@ -19,15 +20,19 @@ class Injector:
         self._injected = 0
 
     def add(self, name: str, fault: FaultParams) -> None:
+        channel, components = self.place_of(fault)
+        channel.add(name, fault, components)
+
+    def place_of(self, fault: FaultParams) -> tuple[Channel, list[int]]:
         with blamed_on("signal"):
             signal = choose(fault.signal, self.channels, "sensor or actuator signal")
         names = self._components[signal] or ("1",)
         with blamed_on("components"):
             chosen = {_index(component, names) for component in fault.components}
-        self.channels[signal].add(name, fault, sorted(chosen) or list(range(len(names))))
+        return self.channels[signal], sorted(chosen) or list(range(len(names)))
 
-    def inject(self, now_s: float, signal: str, kind: str, options: Sequence[str] = ()) -> str:
-        """`options` are KEY=VALUE words of a fault's table. Its times count from now."""
+    def read(self, signal: str, kind: str, options: Sequence[str] = ()) -> FaultParams:
+        """`options` are KEY=VALUE words of a fault's table."""
         table = {"signal": signal, "type": kind}
         for option in options:
             key, equals, text = option.partition("=")
@@ -36,6 +41,12 @@ class Injector:
             is_list = key == "components" and not text.startswith("[")
             table[key] = [parse_value(part) for part in text.split(",")] if is_list else parse_value(text)  # type: ignore[assignment]
         fault = validate(FaultParams, table)
+        refuse_degrees(table, signal, self.place_of(fault)[0].outputs["delivered"].unit)
+        return fault
+
+    def inject(self, now_s: float, signal: str, kind: str, options: Sequence[str] = ()) -> str:
+        """Its times count from now."""
+        fault = self.read(signal, kind, options)
         end_s = None if fault.end_s is None else now_s + fault.end_s
         name = f"injected-{self._injected + 1}"
         self.add(name, msgspec.structs.replace(fault, start_s=now_s + fault.start_s, end_s=end_s))

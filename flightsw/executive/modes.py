@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from flightsw.core.declare import TRANSMITTING
 from flightsw.core.limit import Limit
 from flightsw.core.wiring import Node
 from flightsw.craft import IDLE_MODES, MAIN_LAW, Craft
@@ -51,7 +52,9 @@ class Modes:
         if self.mode == "safe":
             raise BadValue("", "cannot arm in safe mode: mode standby first.")
         for node in self._craft.nodes:
-            if reason := node.block.inhibit():
+            with blamed_on(node.key, node.block):
+                reason = node.block.inhibit()
+            if reason:
                 raise BadValue("", f"cannot arm: {reason}")
         self._switch(self.mode, self.law, armed=True)
 
@@ -67,6 +70,8 @@ class Modes:
         state = {"mode": craft.modes.index(mode), "law": craft.laws.index(law), "armed": armed}
         for name, value in state.items():
             craft.ports[f"executive.{name}"].values[0] = value
+        for name, channel in craft.channels.items():
+            channel.at_rest = not armed and name.startswith("actuator.") and name != TRANSMITTING.name
         self._switched(before, mode)
 
     def _hand_over(self, running: set[Node]) -> None:

@@ -1,6 +1,7 @@
 """Reading and changing the flight blocks' parameters while they run."""
 
-from collections.abc import Iterable, Mapping
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import msgspec
@@ -58,11 +59,20 @@ class Parameters:
 
     def rehearse(self, blocks: Mapping[str, object]) -> None:
         """Raise what setting these tables would, and change nothing."""
-        for key, changes in blocks.items():
-            node = self._nodes[choose(key, self._nodes, "block")]
-            before = node.block.params
-            self.change(node, changes)
-            _restore(node, before)
+        with self.on_trial():
+            for key, changes in blocks.items():
+                self.change(self._nodes[choose(key, self._nodes, "block")], changes)
+
+    @contextlib.contextmanager
+    def on_trial(self) -> Iterator[None]:
+        """Whatever is changed inside is put back."""
+        before = {node: node.block.params for node in self._nodes.values()}
+        try:
+            yield
+        finally:
+            for node, params in before.items():
+                if node.block.params is not params:
+                    _restore(node, params)
 
     def _validated(self, key: str, changes: object) -> Params:
         params: Params = self._nodes[choose(key, self._nodes, "block")].block.params

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from flightsw.core.catalog import describe_failure
 from flightsw.core.declare import Argument, Command, Severity
 from flightsw.core.planner import Planner
+from flightsw.core.user_code import describe_failure
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, LoopsatError
 from flightsw.executive.commands import Deferred, Handler

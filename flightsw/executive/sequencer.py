@@ -22,9 +22,12 @@ class Sequencer:
         engine: Engine,
         rate_hz: float,
         check: Callable[[Sequence[str]], Checked],
-        submit: Callable[[Sequence[str], str], bool],
+        submit: Callable[[Sequence[str], str], str],
+        rehearse: Callable[[Sequence[Sequence[str]]], None],
         announce: Callable[[str, Severity, str], None],
     ) -> None:
+        """`submit` gives the cause of a failure. `rehearse` raises what steps would, as far as is known now."""
+        self._rehearse = rehearse
         self._params, self._engine, self._rate_hz = params, engine, rate_hz
         self._check, self._submit, self._announce = check, submit, announce
         self._queue = Queue(rate_hz)
@@ -43,6 +46,10 @@ class Sequencer:
             (Command("after", "Queue a command for later.", timed), functools.partial(self._tag, "after")),
             (self._start_command, self._start),
             (Command("sequence", "Start a new sequence.", steps, hazardous=True), self._upload),
+            (
+                Command("dry-run", "Say whether steps would be accepted, and carry none out.", steps[1:]),
+                lambda words: self._check_steps(commands.steps(words) or [[]]),
+            ),
             (Command("queue", "List the queued commands and sequences."), self._queue.listing),
             (Command("abort", "Drop one from the queue by number or name, or all.", which), self._abort),
         ]
@@ -79,12 +86,12 @@ class Sequencer:
         """Run the steps that are due before this cycle. Returns the cycle of the next."""
         while queued := self._queue.due(cycle):
             self._stepping = queued
-            succeeded = self._submit(queued.words, f"{ONBOARD}: {queued.name or f'queue {queued.number}'}")
+            failure = self._submit(queued.words, f"{ONBOARD}: {queued.name or f'queue {queued.number}'}")
             self._stepping = None
-            if not succeeded:
+            if failure:
                 self._queue.drop([queued])
                 what = f"Sequence {queued.name} stopped" if queued.name else "A time-tagged command failed"
-                self._announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}")
+                self._announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}: {failure}")
             elif not self._queue.proceed(queued, cycle) and queued.name:
                 self._announce("sequence-done", "info", f"Sequence {queued.name} is done")
         return self._queue.next_due
@@ -100,13 +107,23 @@ class Sequencer:
         if name.lower() in ("", "all") or name.isdecimal():
             raise BadValue("", f"{name!r} cannot name a sequence, since `abort` reads it otherwise.")
         steps = commands.steps(words)
-        for step in steps or [[]]:
-            self._check(step)
+        self._check_steps(steps or [[]])
         return self._enqueue(name, steps)
+
+    def _check_steps(self, steps: list[list[str]]) -> None:
+        self._rehearse(steps)
+        for number, words in enumerate(steps, 1):
+            while words[0].lower() in ("at", "after"):
+                if words[0].lower() == "at" and self._queue.cycles(float(words[1])) < self._engine.cycle:
+                    raise BadValue(f"step {number}", self._has_passed(float(words[1])))
+                words = words[2:]
+
+    def _has_passed(self, seconds: float) -> str:
+        return f"{seconds:g} s has passed; it is now {self._engine.cycle / self._rate_hz:g} s."
 
     def _tag(self, timing: str, seconds: float, words: list[str]) -> str:
         if timing == "at" and self._queue.cycles(seconds) < self._engine.cycle:
-            raise BadValue("", f"{seconds:g} s has passed; it is now {self._engine.cycle / self._rate_hz:g} s.")
+            raise BadValue("", self._has_passed(seconds))
         return self._enqueue("", [[timing, repr(seconds), *words]])
 
     def _enqueue(self, name: str, steps: list[list[str]]) -> str:

@@ -13,7 +13,7 @@ from flightsw.link.radio import Radio
 from flightsw.link.reports import BoardHealth, Health
 from flightsw.live.downlink import Downlink
 from flightsw.live.options import MAX_SPEED, MIN_SPEED, Options
-from flightsw.live.storage import Storage, default_parameter_file
+from flightsw.live.storage import Storage
 from flightsw.live.uplink import Uplink
 from flightsw.pacing import PacedStack, Pacer
 from flightsw.records import EventRecord
@@ -46,7 +46,7 @@ class Flight:
         self._rows = stack.rows(_MOST_IN_A_BATCH)
         self._paced = PacedStack(stack, boards.values(), self._pacer)
         self._worker = ThreadPoolExecutor(1)
-        self._declare_commands(options.parameters or default_parameter_file(stack.scenario.name))
+        self._declare_commands(options.parameters)
         header = stack.header({craft: board.info() for craft, board in boards.items()})
         self._radio = Radio(options.address, options.name or header.name, header, options.buffer_bytes)
         self._downlink = Downlink(stack, header, self._radio.backlog)
@@ -122,6 +122,7 @@ class Flight:
 
     def _sign_off(self) -> bool:
         radio = self._radio
+        self._stack.review()
         self._stack.log.append(EventRecord(self._stack.cycle, "", "ended", "info", "The flight has ended"))
         self._report(ended=True)
         self._downlink.health(self._health(ended=True))
@@ -133,9 +134,9 @@ class Flight:
             radio.receive(0 if radio.has_more else _LONGEST_WAIT_S)
         return radio.is_drained
 
-    def _declare_commands(self, parameters: Path) -> None:
+    def _declare_commands(self, parameters: Path | None) -> None:
         for craft, executive in self._stack.executives.items():
-            executive.register_all(Storage(executive, parameters, self._worker).commands())
+            executive.register_all(Storage(executive, self._stack.scenario.name, parameters, self._worker).commands())
             groups = Argument("group", "word", (*executive.dictionary().groups(), "all"))
             rate = Command(
                 "rate",

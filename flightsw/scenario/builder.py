@@ -4,22 +4,23 @@ import contextlib
 from collections.abc import Iterator
 
 from flightsw.core import catalog
-from flightsw.core.block import Block, PythonBlock
+from flightsw.core.block import Block, situate
 from flightsw.core.crosslink import Crosslink
-from flightsw.core.declare import Signal
 from flightsw.core.params import Params
-from flightsw.core.validate import field_for, fields_of, validate
+from flightsw.core.python_block import PythonBlock, keep_events
+from flightsw.core.user_code import describe_failure, is_users, raised_by_user
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, LoopsatError, suggest
+from flightsw.scenario import belief, sources
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import is_given, lookup
+from flightsw.scenario.merge import is_given
 from flightsw.scenario.schema import HELPERS, Table
 
 MOST_WATCHED_PAIRWISE = 100  # craft. Beyond this, a monitor of every pair runs only where a scenario names it.
 
 
 @contextlib.contextmanager
-def blamed_on(key: str, block: Block | None = None) -> Iterator[None]:
+def blamed_on(key: str, block: Block | type[Block] | None = None) -> Iterator[None]:
     """Errors name the table `key`. Whatever a user's own block raises is reported there too."""
     try:
         yield
@@ -27,10 +28,11 @@ def blamed_on(key: str, block: Block | None = None) -> Iterator[None]:
         raise error.under(key) from None
     except LoopsatError:
         raise
-    except Exception as error:
-        if not isinstance(block, PythonBlock):
+    except BaseException as error:
+        theirs = block is not None and is_users(block if isinstance(block, type) else type(block))
+        if not (raised_by_user(error) or (theirs and isinstance(error, Exception))):
             raise
-        raise BadValue(key, catalog.describe_failure(error)) from None
+        raise BadValue(key, describe_failure(error)) from None
 
 
 class Builder:
@@ -39,6 +41,7 @@ class Builder:
         self.craft = craft
         self.table = scenario.craft_table(craft)
         self.params = scenario.craft_params(craft)
+        self._believed = belief.believed(self.table)
         self.number = int(craft.removeprefix("craft") or 1)
         self.neighbours = self._neighbours()
         self._packages = packages
@@ -56,43 +59,53 @@ class Builder:
     def make(self, kind: type[Block], key: str, table: Table, flight: bool) -> Node:
         given = dict(table)
         rate_hz = None if kind.role in ("plant", "board") else given.pop("rate_hz", None)
-        params = self.validated(kind.Params, key, given)
-        with blamed_on(key, PythonBlock() if issubclass(kind, PythonBlock) else None):
+        params, sourced = self._with_sources(kind.Params, key, given, self._believed if flight else self.table)
+        with blamed_on(key, kind):
             block = kind()
-        return self.place(block, key, params, flight, rate_hz)
+        node = self.place(block, key, params, flight, rate_hz)
+        node.sourced = sourced if flight else {}
+        return node
 
     def place(self, block: Block, key: str, params: Params | None, flight: bool, rate_hz: object = None) -> Node:
         """Give a block its rate, its noise stream and its parameters."""
         run = self.scenario.params.run
         with blamed_on(key, block):
-            block.every = _divisor(rate_hz, run.rate_hz) if is_given(rate_hz) else 1
-            block.dt = block.every / run.rate_hz
-            block.stream = f"{run.seed}/{self.craft}/{key}"
-            block.craft_number, block.craft_count = self.number, len(self.scenario.craft)
-            block.neighbours = self.neighbours
+            every = _divisor(rate_hz, run.rate_hz) if is_given(rate_hz) else 1
+            stream, count = f"{run.seed}/{self.craft}/{key}", len(self.scenario.craft)
+            situate(block, every, every / run.rate_hz, stream, self.number, count, self.neighbours)
             block.params = params
             block.configure(params)
-            _check_ports(block)
-        return Node(block, key, flight)
+            node = Node(block, key, flight)
+        if isinstance(block, PythonBlock):
+            keep_events(block, node.declared.events)
+        return node
 
     def validated(self, kind: type[Params], key: str, table: Table) -> Params:
-        """The parameters in a table, with those that it leaves out taken from their sources in the scenario."""
+        """The parameters in a table, with those that it leaves out taken from the scenario's true values."""
+        return self._with_sources(kind, key, table, self.table)[0]
+
+    def check_model(self) -> None:
+        """That what the flight code believes could be so: a mistyped key there would otherwise just go unread."""
+        if not self.params.model or "hil" not in self._packages:
+            return
+        sensors = self._believed["sensors"] if "sensors" in self.params.model else {}
+        tables = {"model": ("plant", self._believed["plant"])}
+        tables |= {f"model.sensors.{name}": ("sensor", table) for name, table in sensors.items()}
+        for key, (role, table) in tables.items():
+            if not isinstance(table, dict):
+                raise BadValue(key, "must be a table of that sensor's keys.")
+            given = {name: value for name, value in table.items() if name not in ("type", "rate_hz")}
+            self._with_sources(self.kind(key, role, table).Params, key, given, self._believed)
+
+    def _with_sources(self, kind: type[Params], key: str, table: Table, world: Table) -> tuple[Params, dict[str, str]]:
+        """Also gives the keys that parameters came from, where those describe the plant or its sensors."""
         try:
-            fields = fields_of(kind)
-        except (TypeError, NameError, AssertionError) as error:
-            raise BadValue(f"{key}.type", f"its Params must be a flightsw.blocks.Params class. {error}") from None
-        with blamed_on(key):
-            given = {field_for(typed, fields) for typed in table}
-        sources = {name: field.source for name, field in fields.items() if field.source and name not in given}
-        taken = {name: value for name, source in sources.items() if is_given(value := self._source(source))}
-        try:
-            return validate(kind, table | taken)
-        except BadValue as error:
-            name = error.key.partition("[")[0]
-            if name in taken:
-                raise BadValue(error.key.replace(name, sources[name], 1), error.problem) from None
-            hint = f" It is taken from {sources[name]} where that is given." if name in sources else ""
-            raise BadValue(error.key, error.problem + hint).under(key) from None
+            return sources.filled_in(kind, key, table, world, self._origin if world is self._believed else str)
+        except LoopsatError:
+            raise
+        except BaseException:
+            with blamed_on(key):  # such as in a user's own `check`
+                raise
 
     def crosslink(self) -> Node:
         params = self.params.crosslink
@@ -101,7 +114,7 @@ class Builder:
     def defaults(self, signal: str) -> Iterator[Node]:
         """The default blocks that write a signal. Of rivals, those whose parameters this scenario supplies."""
         kinds = catalog.default_writers(self._packages).get(signal, [])
-        for kind in [kind for kind in kinds if self._supplies(kind)] or kinds:
+        for kind in [kind for kind in kinds if sources.supplies(self._believed, kind.Params)] or kinds:
             if kind not in self._defaults:
                 self._defaults[kind] = self.make(kind, kind.role or kind.kind, {}, kind.role != "sensor")
             yield self._defaults[kind]
@@ -116,18 +129,10 @@ class Builder:
             and available.issuperset(signal.name for signal in kind.inputs.values())
         ]
 
-    def _source(self, source: str) -> object:
-        """The value at a key. "sensors.type=gyro" is the table of that type, whatever its name."""
-        section, _, kind = source.partition(".type=")
-        found = lookup(self.table, section)
-        if not kind or not isinstance(found, dict):
-            return found
-        tables = [table for table in found.values() if str(table.get("type")).lower() == kind]
-        return {key: value for key, value in tables[0].items() if key != "type"} if tables else None
-
-    def _supplies(self, kind: type[Block]) -> bool:
-        needed = [field.source for field in fields_of(kind.Params).values() if field.required]
-        return all(source and is_given(lookup(self.table, source)) for source in needed)
+    def _origin(self, place: str) -> str:
+        key = belief.as_in_model(place)
+        in_model = self.params.model and any(belief.overlap(key, each) for each in belief.leaves(self.params.model))
+        return f"model.{key}" if in_model else place
 
     def _neighbours(self) -> tuple[int, ...]:
         count, hears = len(self.scenario.craft), self.params.crosslink.hears
@@ -144,12 +149,6 @@ class Builder:
             return defaults[0]
         kinds = [kind.kind for package in self._packages for kind in catalog.built_in(package) if kind.role == role]
         raise BadValue("", f"{'is missing' if name is None else 'must be text'}. {suggest('', kinds)}")
-
-
-def _check_ports(block: Block) -> None:
-    for port, signal in (*block.inputs.items(), *block.outputs.items()):
-        if not isinstance(signal, Signal):
-            raise BadValue("type", f"its port {port} must be a Signal (from flightsw.blocks), not {signal!r}.")
 
 
 def _divisor(rate_hz: object, base_hz: float) -> int:

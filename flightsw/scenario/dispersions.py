@@ -11,6 +11,9 @@ from flightsw.errors import BadValue
 Key = Annotated[str, about("The scenario key, as --set takes it. The numbers here are in that key's unit.")]
 Numbers = float | list[float]
 Values = Annotated[list[Any], Meta(min_length=1), about("The values that the key takes.")]
+Known = Annotated[
+    bool | None, about("The flight code is told the drawn value of a plant or sensor, as if measured before flight.")
+]
 Together = Annotated[bool, about("One draw serves all the items of a list, as for the scale of an inertia.")]
 
 
@@ -20,6 +23,7 @@ class Normal(Params, tag="normal"):
     sigma: Annotated[NonNegative | list[NonNegative] | None, about("The standard deviation.")] = None
     relative_sigma: Annotated[NonNegative | None, about("The standard deviation as a share of the mean.")] = None
     together: Together = False
+    known: Known = None
 
     def check(self) -> None:
         if (self.sigma is None) == (self.relative_sigma is None):
@@ -31,21 +35,25 @@ class Uniform(Params, tag="uniform"):
     min: Annotated[Numbers, about("The lowest value.")]
     max: Annotated[Numbers, about("The highest value.")]
     together: Together = False
+    known: Known = None
 
 
 class Choice(Params, tag="choice"):
     key: Key
     values: Values
+    known: Known = None
 
 
 class Sweep(Params, tag="sweep"):
     key: Key
     values: Values
+    known: Known = None
 
 
 class RandomAttitude(Params, tag="attitude"):
     key: Key
     within_rad: Annotated[Positive | None, about("Of the scenario's own attitude. Any attitude if left out.")] = None
+    known: Known = None
 
     def check(self) -> None:
         if self.within_rad is not None and self.within_rad > math.pi:

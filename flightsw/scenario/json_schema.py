@@ -10,7 +10,6 @@ from typing import Any
 from msgspec import inspect
 
 from flightsw.core import catalog
-from flightsw.core.params import unit_of
 from flightsw.core.validate import fields_of
 from flightsw.scenario.schema import HELPERS, SCENARIO_FORMAT, CraftParams, ScenarioParams
 
@@ -67,7 +66,7 @@ class _Definitions:
             if (degrees := re.sub(r"_rad(?=$|_s2?$)", "_deg", key)) != key:
                 in_degrees = self._value(field.type, bounded=False)
                 properties[degrees] = ({"anyOf": [in_degrees, _REMOVED]} if field.can_be_unset else in_degrees) | about
-            elif not unit_of(key) and "'number'" in repr(value):
+            elif field.takes_degrees and "'number'" in repr(value):
                 unitless.append(key)
         table = {"type": "object", "properties": properties, "additionalProperties": False}
         any_in_degrees = {f"^({'|'.join(unitless)})_deg(_s2?)?$": _DEGREES}

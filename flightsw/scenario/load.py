@@ -16,6 +16,10 @@ _CRAFT_TABLE = re.compile(r"craft\d+")
 _BUILT_IN_NAME = re.compile(r"[\w-]+/[\w.-]+")
 
 
+class _BuiltIn(str):
+    """The name of a file in the library."""
+
+
 class Scenario:
     """A resolved scenario. `table` is its TOML, and `params` the validated form of all but the blocks' tables."""
 
@@ -24,9 +28,9 @@ class Scenario:
         self.table = table
         self._origins = origins or {}
         self._file = file or name
-        self._shared = {key: value for key, value in table.items() if not _CRAFT_TABLE.fullmatch(key)}
+        self.shared = {key: value for key, value in table.items() if not _CRAFT_TABLE.fullmatch(key)}
         try:
-            self.params = validate(ScenarioParams, self._shared)
+            self.params = validate(ScenarioParams, self.shared)
             self.craft = self._craft_names()
             self._graph_shares = self._share_graph()
         except BadValue as error:
@@ -36,6 +40,10 @@ class Scenario:
         """Another scenario made from this one's tables, whose errors still name their files."""
         return Scenario(self.name, table, self._origins, self._file)
 
+    def is_users(self, key: str) -> bool:
+        """Whether a key comes from the user's own file or command line, rather than from a built-in scenario."""
+        return key in self._origins and not isinstance(self._origins[key], _BuiltIn)
+
     def craft_table(self, craft: str) -> Table:
         """The scenario as one craft sees it: its entry of `plant.craft` and its own table laid over the shared ones."""
         if not craft:
@@ -43,7 +51,7 @@ class Scenario:
         plant = dict(self.table["plant"])
         place = int(craft.removeprefix("craft")) - 1
         entry = plant.pop("craft")[place]
-        table = merge({**self._shared, "plant": merge(plant, entry)}, self.table.get(craft, {}))
+        table = merge({**self.shared, "plant": merge(plant, entry)}, self.table.get(craft, {}))
         return merge(table, self._graph_shares[place]) if self._graph_shares else table
 
     def craft_params(self, craft: str) -> CraftParams:
@@ -141,7 +149,7 @@ class Library:
             circle = " -> ".join(Path(each.rpartition(":")[0]).name for each in (*chain, link))
             raise InputError(f"{path}: extends: goes round in a circle ({circle}).")
         own = _anchored(read_toml(path), path.parent)
-        file = f"{path.parent.name}/{path.name}" if path.is_relative_to(self.root) else str(path)
+        file = _BuiltIn(f"{path.parent.name}/{path.name}") if path.is_relative_to(self.root) else str(path)
         try:
             parts = _parts(own, variant)
         except BadValue as error:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Container, Mapping
 from typing import Any
 
-from flightsw.core.validate import stem
+from flightsw.core.angles import stem
 from flightsw.errors import BadValue
 from flightsw.scenario.schema import Table
 
@@ -46,8 +46,17 @@ def key_parts(key: str) -> list[str]:
 
 
 def types_first(values: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    """The order in which to assign dotted keys: a new type replaces its table, so it goes first."""
-    return sorted(values.items(), key=lambda item: not item[0].endswith(".type"))
+    """The order in which to assign dotted keys: as given, but a new type goes ahead of the keys of its own table."""
+    ordered: list[tuple[str, Any]] = []
+    for key, value in values.items():
+        table, place = key.removesuffix("type"), len(ordered)
+        for earlier in range(len(ordered) - 1, -1, -1) if key.endswith(".type") else ():
+            if table.startswith(f"{ordered[earlier][0]}."):  # that sets the whole table, which must not come after
+                break
+            if ordered[earlier][0].startswith(table):
+                place = earlier
+        ordered.insert(place, (key, value))
+    return ordered
 
 
 def _assigned(container: Any, parts: list[str], value: Any, key: str) -> Any:

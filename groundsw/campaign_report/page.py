@@ -11,7 +11,7 @@ from flightsw.version import VERSION
 from groundsw.campaign_report.drivers import FALSE_ALARMS
 from groundsw.campaign_report.grid import grid_rows
 from groundsw.campaign_report.results import Results
-from groundsw.campaign_report.summary import PERCENTILES, summarise
+from groundsw.campaign_report.summary import PERCENTILES, remarks, summarise
 from groundsw.display import accepted_range, metric_label, printable, quantity, shown_unit
 
 _MOST_DRIVERS = 6
@@ -86,6 +86,7 @@ def _outcome(results: Results, summary: dict[str, Any]) -> Iterator[_Markup]:
     if all(spread["accepted"] == [None, None] for spread in summary["metrics"].values()):
         remark += " The scenario has no checks, so only an abort can fail a run."
     yield _tag("p", remark)
+    yield from (_tag("p", each) for each in remarks(summary))
 
 
 def _grid(summary: dict[str, Any]) -> Iterator[_Markup]:

@@ -43,6 +43,9 @@ class Results:
     description: str = ""
     seed: int | None = None
     sampled: bool = True  # a grid alone is no random sample, so its pass rate has no confidence interval
+    from_plant: Mapping[str, str] = field(default_factory=dict)  # flight parameters, and the keys that gave them
+    known: Sequence[str] = ()  # the plant's keys whose draws the flight code was told
+    warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not len(self.numbers):

@@ -2,6 +2,7 @@
 
 import collections
 import math
+from collections.abc import Iterator
 from statistics import NormalDist
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from groundsw.campaign_report.drivers import drivers
 from groundsw.campaign_report.grid import grid_points
 from groundsw.campaign_report.results import Array, Metric, Results
+from groundsw.caveats import by_block
 
 CONFIDENCE = 0.95
 PERCENTILES = (1, 5, 50, 95, 99)
@@ -35,7 +37,19 @@ def summarise(results: Results) -> dict[str, Any]:
         "worst": _worst(results),
         "drivers": drivers(results),
         "grid": grid_points(results),
+        "from_plant": dict(results.from_plant),
+        "known": list(results.known),
+        "warnings": list(results.warnings),
     }
+
+
+def remarks(summary: dict[str, Any]) -> Iterator[str]:
+    """What the pass rate alone would hide."""
+    if summary["from_plant"]:
+        yield f"These flight parameters are the plant's nominal values: {by_block(summary['from_plant'])}."
+    if summary["known"]:
+        yield f"The flight code was told each draw of: {', '.join(summary['known'])}."
+    yield from (f"Warning: {warning}" for warning in summary["warnings"])
 
 
 def _wilson_interval(passed: int, runs: int) -> list[float]:

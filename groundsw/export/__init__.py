@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flightsw.errors import InputError
-from flightsw.files import replacing
+from flightsw.files import check_writable, replacing
 from groundsw import spool
 from groundsw.archive import Archive
 from groundsw.display import spreadsheet_text
@@ -49,8 +49,7 @@ def check_destination(path: Path, suffixes: tuple[str, ...], overwrite: bool) ->
     """Refuse before the work is done, not after."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
-    if not path.absolute().parent.is_dir():
-        raise InputError(f"{path}: its folder does not exist.")
+    check_writable(path)
     if path.is_dir():
         raise InputError(f"{path}: is a folder.")
     if path.exists() and not overwrite:

@@ -9,8 +9,8 @@ import zmq
 from flightsw.airbed import signals
 from flightsw.airbed.airbed_board import ADC_V, FIRST_ADC_PIN, AirbedBench, AirbedBoard
 from flightsw.airbed.tracker import Frames, Pose
-from flightsw.core.block import PythonBlock
 from flightsw.core.declare import Event
+from flightsw.core.python_block import PythonBlock
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, InputError
 from flightsw.link.messages import Socket
@@ -29,7 +29,7 @@ class _Truth(PythonBlock):
     inputs = {"after_board": signals.MEASURED_TANK_PRESSURE}
 
     def __init__(self, plant: Node, rig: Rig) -> None:
-        self.outputs, self.events = plant.outputs, plant.block.events
+        self.outputs, self.events = plant.outputs, tuple(plant.declared.events)
         self._rig = rig
         self._texts: list[str] = []
 

@@ -7,9 +7,10 @@ from statistics import NormalDist
 from typing import Any, TypeVar
 
 from flightsw.errors import BadValue
+from flightsw.scenario import belief
 from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep, Uniform
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import assign, key_parts, lookup, types_first
+from flightsw.scenario.merge import assign, key_parts, lookup, merge, types_first
 from flightsw.scenario.schema import Table
 
 T = TypeVar("T")
@@ -51,12 +52,34 @@ def draw(scenario: Scenario, number: int) -> Draws:
 
 
 def applied(scenario: Scenario, draws: Mapping[str, Any]) -> Scenario:
-    """The ordinary scenario that these draws make."""
+    """The ordinary scenario that these draws make. Its `[nominal]` keeps the unknown ones from the flight code."""
+    drawn = scenario.derive(_with(scenario, draws))
+    hidden = set(hidden_keys(scenario)).intersection(draws)
+    if not hidden:
+        return drawn
+    told = scenario.derive(_with(scenario, {key: value for key, value in draws.items() if key not in hidden}))
+    if told.craft != drawn.craft:
+        raise scenario.blame(BadValue("disperse", "changes the number of craft, which needs known = true."))
+    table = drawn.table
+    for craft in drawn.craft:
+        true, believed = drawn.craft_table(craft), told.craft_table(craft)
+        if nominal := belief.undoing(belief.world_of(true), belief.world_of(believed)):
+            table = assign(table, f"{craft}.nominal", merge(nominal, true.get("nominal") or {}))
+    return scenario.derive(table)
+
+
+def hidden_keys(scenario: Scenario) -> list[str]:
+    """Those of the plant and its sensors whose draws the flight code is not told."""
+    keys = {key_of(name, each): getattr(each, "known", None) for name, each in scenario.params.disperse.items()}
+    return [key for key, known in keys.items() if belief.is_of_the_world(key) and not known]
+
+
+def _with(scenario: Scenario, draws: Mapping[str, Any]) -> Table:
     table = {key: value for key, value in scenario.table.items() if key != "disperse"}
     for key, value in types_first(draws):
         if value is not None:
             table = assign(table, key, value)
-    return scenario.derive(table)
+    return table
 
 
 def _drawn(dispersion: Dispersion, nominal: Any, random: Callable[[], float]) -> Any:

@@ -1,6 +1,7 @@
 """Where the runs are flown: in this machine's processes, or on a Dask cluster."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import multiprocessing
@@ -78,7 +79,7 @@ def local(scenario: Scenario, workers: int) -> Iterator[Engine]:
 
 
 @contextlib.contextmanager
-def cluster(scenario: Scenario, address: str) -> Iterator[Engine]:
+def cluster(scenario: Scenario, parcel: Parcel, address: str) -> Iterator[Engine]:
     """Dask flies a dead worker's batches again on the others."""
     try:
         import distributed
@@ -90,7 +91,7 @@ def cluster(scenario: Scenario, address: str) -> Iterator[Engine]:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error}).") from None
-    parcel = Parcel.of(scenario)
+    parcel = dataclasses.replace(parcel, table=scenario.table)
 
     @functools.lru_cache(maxsize=1)
     def threads(_second: int) -> int:

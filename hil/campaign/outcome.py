@@ -39,6 +39,7 @@ class Outcome(msgspec.Struct, array_like=True):
     abort: str = ""
     results: list[Result] = []
     traces: dict[str, Trace] = {}
+    warnings: list[str] = []
 
 
 def fly(scenario: Scenario, number: int, relocate: Relocate = None) -> Outcome:
@@ -51,7 +52,8 @@ def fly(scenario: Scenario, number: int, relocate: Relocate = None) -> Outcome:
         return Outcome(number, draws, False, f"its draws are refused: {problem}")
     results = [msgspec.structs.replace(result, published="", note="") for result in recording.results]
     traces = _traces(recording, bin_starts_s(scenario)) if number <= TRACED_RUNS else {}
-    return Outcome(number, draws, recording.passed, recording.abort, results, traces)
+    abort = recording.abort or "; ".join(recording.failed_steps)
+    return Outcome(number, draws, recording.passed, abort, results, traces, recording.warnings)
 
 
 def fly_all(scenario: Scenario, numbers: list[int], relocate: Relocate = None) -> list[tuple[int, bytes]]:

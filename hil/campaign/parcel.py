@@ -1,19 +1,22 @@
-"""A scenario with the users' Python files that it needs, for another machine."""
+"""A scenario with the users' files that it needs, for another machine."""
 
 import ast
 import contextlib
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flightsw.core.catalog import is_user_type
+from flightsw.core import user_code
+from flightsw.core.catalog import find, is_user_type
+from flightsw.errors import Aborted
 from flightsw.scenario.load import Scenario
 from flightsw.scenario.schema import Table
 from flightsw.version import VERSION
+from hil.campaign import data_files
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,15 @@ class Parcel:
     files: dict[str, bytes]  # by relative path, in one numbered folder for each of the user's
     places: dict[str, str]  # each user's block type, with its file's path among those
     version: str
+    data: frozenset[str] = frozenset()  # those of the files that are not code
+    sources: dict[str, Path] = field(default_factory=dict)  # where each file was read
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Parcel":
+    def of(cls, scenario: Scenario, read: Iterable[Path] | None = None) -> "Parcel":
+        """With `read`, the data files that its blocks were seen to read, it takes those and the declared ones too."""
         folders: dict[Path, int] = {}
-        files: dict[str, bytes] = {}
+        sources: dict[str, Path] = {}
+        data = set(read or ())
         places: dict[str, str] = {}
 
         def pack(kind: str) -> str:
@@ -35,15 +42,39 @@ class Parcel:
             path = Path(file).absolute()
             folder = folders.setdefault(path.parent, len(folders) + 1)
             for each in _with_helpers(path):
-                files[f"{folder}/{each.relative_to(path.parent).as_posix()}"] = each.read_bytes()
+                sources[f"{folder}/{each.relative_to(path.parent).as_posix()}"] = each
+            if read is not None and path.is_file():
+                data.update(data_files.declared(find(kind, "", ()), path.parent))
             places[kind] = f"{folder}/{path.name}:{class_name}"
             return kind
 
-        return cls(scenario.name, _with_user_types(scenario.table, pack), files, places, VERSION)
+        table = _with_user_types(scenario.table, pack)
+        code = set(sources)
+        for number, path in enumerate(sorted(each for each in data - set(sources.values()) if _is_data(each))):
+            beside = [f"{at}/{path.relative_to(each)}" for each, at in folders.items() if path.is_relative_to(each)]
+            sources[beside[0] if beside and ".." not in path.parts else f"elsewhere/{number}/{path.name}"] = path
+        files = {name: path.read_bytes() for name, path in sources.items()}
+        return cls(scenario.name, table, files, places, VERSION, frozenset(files) - code, sources)
 
-    def fingerprint(self) -> str:
+    def watcher(self) -> Callable[[], None]:
+        """Gives a function that raises Aborted if any of the files is no longer as it was."""
+        stamps: dict[str, object] = {}
+
+        def check() -> None:
+            for name, path in self.sources.items():
+                with contextlib.suppress(OSError):
+                    stamp = (found := path.stat()).st_mtime_ns, found.st_ctime_ns, found.st_size
+                    if stamps.get(name) == stamp or path.read_bytes() == self.files[name]:
+                        stamps[name] = stamp
+                        continue
+                raise Aborted(f"{path} was changed during the campaign, and must be put back for it to go on.")
+
+        return check
+
+    def fingerprint(self, with_data: bool = True) -> str:
         """Equal for two parcels whose runs are the same, wherever their files lie."""
-        digests = {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+        names = [name for name in self.files if with_data or name not in self.data]
+        digests = {name: hashlib.sha256(self.files[name]).hexdigest() for name in names}
         sweeps = list(self.table.get("disperse", {}))  # their order is that of the grid
         table = _with_user_types(self.table, self.places.__getitem__)
         text = json.dumps([table, sweeps, digests, self.version], sort_keys=True, default=str)
@@ -55,14 +86,16 @@ class Parcel:
         for name, content in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
-        before = set(sys.modules)
         try:
             yield lambda table: _with_user_types(table, lambda kind: str(folder / self.places[kind]))
         finally:
-            # A worker outlives the campaign, and the next one may bring another helper of the same name.
-            for name in set(sys.modules) - before:
-                if Path(getattr(sys.modules[name], "__file__", None) or "").is_relative_to(folder):
-                    del sys.modules[name]
+            user_code.forget(folder)  # a worker outlives the campaign
+
+
+def _is_data(path: Path) -> bool:
+    """Of the user's own, and not the system's or an installed library's."""
+    others = ("/proc", "/sys", "/dev", "/etc", "/usr", sys.prefix, sys.base_prefix)
+    return path.is_file() and not any(map(path.is_relative_to, others))
 
 
 def _with_user_types(value: Any, change: Callable[[str], str], is_type: bool = False) -> Any:

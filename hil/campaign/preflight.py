@@ -1,37 +1,85 @@
 """Refusing, before the first run, a dispersion that would not do what it says."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from flightsw.core.validate import stem
+from flightsw.core.angles import refuse_degrees, stem
+from flightsw.core.params import unit_of
 from flightsw.errors import BadValue, InputError
-from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep
+from flightsw.scenario.belief import is_of_the_world
+from flightsw.scenario.dispersions import Choice, Dispersion, Normal, RandomAttitude, RandomFault, Sweep, Uniform
 from flightsw.scenario.load import Scenario
-from flightsw.scenario.merge import changes_type, key_parts, keys_of, lookup
+from flightsw.scenario.merge import assign, changes_type, key_parts, keys_of, lookup
 from hil.batch import check_expectations
 from hil.bridge import Bridge
+from hil.campaign import data_files
 from hil.campaign.draws import applied, draw, key_of
+from hil.campaign.parcel import Parcel
 
 _TRIES = 8  # a tail of a distribution may be out of bounds, which fails that run alone
 _MOST_VALUES_TRIED = 64
 _NOT_FLOWN = ("disperse", "description", "case", "source", "format", "board", "expect")
 
 
-def check(scenario: Scenario, set_keys: Iterable[str] = ()) -> None:
+class Cleared(NamedTuple):
+    scenario: Scenario  # to be flown
+    sourced: dict[str, str]  # as in a run's header
+    data_files: set[Path]  # that users' blocks read as they start
+    warnings: list[str]
+
+
+def check(scenario: Scenario, set_keys: Iterable[str] = ()) -> Cleared:
     """`set_keys` are those that the command line changed."""
-    _assemble(scenario)
-    samples = [draw(scenario, number) for number in range(1, _TRIES + 1)]
-    taken: dict[str, str] = {}
-    for name, dispersion in scenario.params.disperse.items():
-        key = key_of(name, dispersion)
-        try:
-            _check_key(key, scenario.table["disperse"][name], taken)
-            _refuse_overwriting(scenario, key, dispersion, set_keys)
-            for candidates in _candidates(dispersion, [sample[key] for sample in samples]):
-                _check_any_applies(scenario, key, candidates)
-        except BadValue as error:
-            raise scenario.blame(error.under(f"disperse.{name}")) from None
-        taken[_path(key)] = name
+    has_own_code = bool(Parcel.of(scenario).places)
+    with data_files.noting_reads() if has_own_code else contextlib.nullcontext(set[Path]()) as read:
+        sourced = _assemble(scenario)
+        samples = [draw(scenario, number) for number in range(1, _TRIES + 1)]
+        taken: dict[str, str] = {}
+        warnings: list[str] = []
+        for name, dispersion in scenario.params.disperse.items():
+            key = key_of(name, dispersion)
+            try:
+                _check_key(key, scenario.table["disperse"][name], taken)
+                _refuse_overwriting(scenario, key, dispersion, set_keys)
+                groups = list(_candidates(dispersion, [sample[key] for sample in samples]))
+                if _must_be_known(scenario, name, groups):
+                    scenario = scenario.derive(assign(scenario.table, f"disperse.{name}.known", True))
+                    warnings += [f"The flight code is told disperse.{name}: it cannot fly those values as the nominal."]
+                warnings += _idle(scenario, name, [sample[key] for sample in samples])
+            except BadValue as error:
+                raise scenario.blame(error.under(f"disperse.{name}")) from None
+            taken[_path(key)] = name
+    return Cleared(scenario, sourced, read, warnings)
+
+
+def _must_be_known(scenario: Scenario, name: str, groups: list[list[Any]]) -> bool:
+    """Refuses values that cannot be set. Some are another design, such as more wheels, which flight code must know."""
+    dispersion = scenario.params.disperse[name]
+    key = key_of(name, dispersion)
+    try:
+        for values in groups:
+            _check_any_applies(scenario, key, values)
+    except BadValue:
+        if not isinstance(dispersion, Choice | Sweep) or dispersion.known is not None or not is_of_the_world(key):
+            raise
+        told = scenario.derive(assign(scenario.table, f"disperse.{name}.known", True))
+        return not _must_be_known(told, name, groups)
+    return False
+
+
+def _idle(scenario: Scenario, name: str, drawn: list[Any]) -> list[str]:
+    """Refuses a distribution that only gives the scenario's own value back, and warns of a list that does."""
+    dispersion = scenario.params.disperse[name]
+    nominal = lookup(scenario.table, key_of(name, dispersion))
+    if isinstance(dispersion, Normal | Uniform) and all(value == nominal for value in drawn):
+        advice = "A share of zero is zero: give sigma." if getattr(dispersion, "relative_sigma", 0) else "Widen it."
+        raise BadValue("", f"changes nothing: every draw of {dispersion.key} is the scenario's own value. {advice}")
+    is_constant = isinstance(dispersion, Choice | Sweep) and all(value == nominal for value in dispersion.values)
+    if is_constant or (isinstance(dispersion, RandomFault) and not dispersion.probability):
+        return [f"disperse.{name} has no effect: no draw of it differs from the scenario."]
+    return []
 
 
 def _check_key(key: str, table: dict[str, Any], taken: dict[str, str]) -> None:
@@ -44,6 +92,11 @@ def _check_key(key: str, table: dict[str, Any], taken: dict[str, str]) -> None:
     for typed in table:
         if "_deg" in key and "_deg" in typed:
             raise BadValue(typed, f"{key} is in degrees already. Type {stem(typed)}.")
+    name = next((part for part in reversed(key_parts(key)) if not part.isdecimal()), key)
+    if unit_of(name) and table.get("type") != "attitude":
+        refuse_degrees(table, key, unit_of(name))
+    if table.get("known") and not is_of_the_world(key):
+        raise BadValue("known", f"is for keys of the plant and its sensors, and {key} is neither.")
 
 
 def _refuse_overwriting(scenario: Scenario, key: str, dispersion: Dispersion, set_keys: Iterable[str]) -> None:
@@ -100,6 +153,8 @@ def _check_any_applies(scenario: Scenario, key: str, values: list[Any]) -> None:
     raise BadValue("", f"cannot set {key}: {problem}")
 
 
-def _assemble(scenario: Scenario) -> None:
+def _assemble(scenario: Scenario) -> dict[str, str]:
     with Bridge(scenario) as bridge:
-        check_expectations(scenario, bridge.stack.header(), may_lack_plant=False)
+        header = bridge.stack.header()
+    check_expectations(scenario, header, may_lack_plant=False)
+    return header.sourced

@@ -8,12 +8,13 @@ from pathlib import Path
 import msgspec
 
 from flightsw.errors import InputError
-from flightsw.files import make_folder
+from flightsw.files import check_writable, make_folder
 from hil.campaign.outcome import Outcome
 from hil.campaign.parcel import Parcel
 
 FILE = "campaign.sqlite"
-FORMAT = 1
+FORMAT = 2
+_TOLD_THE_DRAWS = 1  # the same tables, of runs whose flight code was told every draw. It knew of no data files.
 _APPLICATION = int.from_bytes(b"LSMC")
 _OUTCOME = msgspec.msgpack.Decoder(Outcome)
 
@@ -21,6 +22,7 @@ _OUTCOME = msgspec.msgpack.Decoder(Outcome)
 class Store:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+        self.was_told_the_draws = database.execute("PRAGMA user_version").fetchone()[0] == _TOLD_THE_DRAWS
 
     def add(self, batch: list[tuple[int, bytes]]) -> None:
         with self._database:
@@ -44,6 +46,7 @@ def opened(folder: Path, parcel: Parcel) -> Iterator[Store]:
     """A new store, or the one that this same campaign left in the folder."""
     path = folder / FILE
     make_folder(folder)
+    check_writable(path)
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
             _prepare(database, path, parcel)
@@ -64,11 +67,15 @@ def _prepare(database: sqlite3.Connection, path: Path, parcel: Parcel) -> None:
             database.execute("INSERT INTO campaign VALUES (?, ?, ?, ?)", row)
     if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
         raise InputError(f"{path}: is not a campaign. Choose another folder.")
-    if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
-        raise InputError(f"{path}: has format {version}, and this loopsat reads format {FORMAT}. Upgrade loopsat.")
+    if (form := database.execute("PRAGMA user_version").fetchone()[0]) not in (_TOLD_THE_DRAWS, FORMAT):
+        raise InputError(f"{path}: has format {form}, and this loopsat reads format {FORMAT}. Upgrade loopsat.")
     name, version, fingerprint = database.execute("SELECT name, version, fingerprint FROM campaign").fetchone()
-    if fingerprint != parcel.fingerprint():
-        cause = "its scenario, --set or a law's file differs" if version == parcel.version else f"loopsat {version}"
+    if fingerprint != parcel.fingerprint(with_data=form == FORMAT):
+        cause = (
+            "its scenario, --set, or a law's code or data differs"
+            if version == parcel.version
+            else f"loopsat {version}"
+        )
         raise InputError(f"{path.parent}: holds another campaign, of {name} ({cause}). Choose another folder.")
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = NORMAL")  # what is committed outlives the process

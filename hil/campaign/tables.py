@@ -1,5 +1,6 @@
 """The stored runs as columns for the report, and as a CSV table."""
 
+import collections
 import csv
 import math
 from array import array
@@ -10,19 +11,25 @@ from typing import Any
 import numpy as np
 
 from flightsw.files import format_value, replacing
+from flightsw.scenario.belief import is_of_the_world
 from flightsw.scenario.dispersions import Choice, RandomFault, Sweep
 from flightsw.scenario.load import Scenario
 from groundsw.campaign_report import Envelope, Metric, Results
+from groundsw.caveats import from_the_plant
 from groundsw.checks import Result
 from groundsw.display import spreadsheet_text
 from groundsw.recording import Array
-from hil.campaign.draws import SEED, key_of
+from hil.campaign.draws import SEED, hidden_keys, key_of
 from hil.campaign.outcome import TRACED_RUNS, Outcome, bin_starts_s
+from hil.campaign.preflight import Cleared
+
+_MOST_WARNINGS = 20
 
 
-def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Results:
+def gather(cleared: Cleared, outcomes: Iterable[Outcome], repeat: str, told_the_draws: bool = False) -> Results:
     """Packed, so that a run costs 8 bytes a value. The outcomes are those of runs 1 to N, in order."""
-    passed, aborts = bytearray(), []
+    scenario, passed, aborts = cleared.scenario, bytearray(), []
+    warned: collections.Counter[str] = collections.Counter()
     drawn = _Drawn(scenario)
     metrics: dict[str, tuple[Result, array[float]]] = {}
     bounds: dict[str, tuple[str, Array, Array]] = {}
@@ -37,10 +44,18 @@ def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Resu
             low, high = trace.array()
             _, lowest, highest = bounds.get(name, ("", low, high))
             bounds[name] = trace.unit, np.fmin(low, lowest), np.fmax(high, highest)
+        warned.update(each for each in outcome.warnings if each in warned or len(warned) < _MOST_WARNINGS)
         drawn.add(outcome)
         passed.append(outcome.passed)
         aborts.append(outcome.abort)
     time_s, dispersions = bin_starts_s(scenario), scenario.params.disperse.values()
+    keys = [key_of(name, each) for name, each in scenario.params.disperse.items()]
+    hidden = hidden_keys(scenario)
+    warnings = [*cleared.warnings, *(f"In {count:,} of {len(passed):,} runs: {text}" for text, count in warned.items())]
+    if hidden and told_the_draws:
+        warnings += ["An earlier loopsat flew these runs, and told the flight code every draw: they are too kind."]
+    if keys and len(passed) > 1 and metrics and all(len(set(column)) == 1 for _, column in metrics.values()):
+        warnings += ["The dispersions had no effect on any metric: all the runs are alike."]
     return Results(
         scenario=scenario.name,
         numbers=np.arange(1, len(passed) + 1),
@@ -59,6 +74,9 @@ def gather(scenario: Scenario, outcomes: Iterable[Outcome], repeat: str) -> Resu
         description=scenario.params.description,
         seed=scenario.params.run.seed,
         sampled=not dispersions or not all(isinstance(each, Sweep) for each in dispersions),
+        from_plant=from_the_plant(cleared.sourced),
+        known=[key for key in keys if is_of_the_world(key) and (told_the_draws or key not in hidden)],
+        warnings=warnings,
     )
 
 

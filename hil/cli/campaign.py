@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from flightsw.scenario.load import Scenario
     from groundsw.campaign_report import Results
     from hil.campaign.outcome import Outcome
+    from hil.campaign.parcel import Parcel
+    from hil.campaign.preflight import Cleared
     from hil.campaign.store import Store
 
 MAX_RUNS = 10_000_000
@@ -43,42 +45,51 @@ def campaign(
 ) -> None:
     """Run a scenario many times, with the dispersions and sweeps that it declares."""
     from hil.campaign import draws, preflight
+    from hil.campaign.parcel import Parcel
+    from hil.cli import report
     from hil.library import LIBRARY
 
+    if json:
+        report.reserve_stdout()
     if workers and scheduler is not None:
         raise InputError("--workers is for this machine; with --scheduler, the cluster's own workers are used.")
     overrides = options.overrides(settings)
-    loaded = LIBRARY.load(scenario, overrides)
-    preflight.check(loaded, overrides)
-    if out and only is None:
-        _check_folder(out)
+    given = LIBRARY.load(scenario, overrides)
+    cleared = preflight.check(given, overrides)
+    loaded, parcel = cleared.scenario, Parcel.of(given, cleared.data_files)
     if only:
-        _repeat(loaded, only, out, json)
+        _repeat(loaded, parcel, only, out, json)
     grid = draws.grid_size(loaded)
     runs = runs or grid
     if not runs:
         raise InputError("say how many runs, as in --runs 1000.")
     if runs > MAX_RUNS:
         raise InputError(f"the sweeps span {grid:,} points, and the limit is {MAX_RUNS:,} runs. List fewer values.")
+    if out:
+        _check_folder(out)
     if runs < grid:
         echo(f"These runs cover only {runs:,} of the grid's {grid:,} points.", err=True)
     if not loaded.params.disperse:
         echo("The scenario has no [disperse] table, so its runs differ in their noise alone.", err=True)
     words = ["loopsat", "campaign", scenario, *(word for each in settings or () for word in ("--set", each))]
-    summary = _conduct(loaded, runs, workers, scheduler, out, f"{shlex.join(words)} --only {{run}}", json)
+    summary = _conduct(cleared, parcel, runs, workers, scheduler, out, f"{shlex.join(words)} --only {{run}}", json)
     raise Exit(0 if summary["passed"] == runs else 1)
 
 
 def _check_folder(out: Path) -> None:
+    from flightsw.files import check_writable, make_folder
     from hil.campaign.store import FILE
 
+    make_folder(out)
+    check_writable(out / FILE)
     for name in () if (out / FILE).exists() else _OUTPUTS:
         if (out / name).exists():
             raise InputError(f"{out / name}: exists already, and no campaign wrote it. Choose another folder.")
 
 
 def _conduct(
-    scenario: "Scenario",
+    cleared: "Cleared",
+    parcel: "Parcel",
     runs: int,
     workers: int | None,
     scheduler: str | None,
@@ -88,21 +99,20 @@ def _conduct(
 ) -> dict[str, Any]:
     from groundsw.campaign_report import summarise
     from hil.campaign import store, tables
-    from hil.campaign.parcel import Parcel
     from hil.cli import report
 
-    began, keep = time.perf_counter(), bool(out)
+    scenario, began, keep = cleared.scenario, time.perf_counter(), bool(out)
     folder = out or Path(tempfile.mkdtemp(prefix="loopsat-campaign-"))
     try:
-        with store.opened(folder, Parcel.of(scenario)) as stored:
+        with store.opened(folder, parcel) as stored:
             try:
-                _fly_missing(scenario, stored, runs, workers, scheduler)
+                _fly_missing(scenario, parcel, stored, runs, workers, scheduler)
             except (KeyboardInterrupt, Aborted) as error:
                 keep = True
                 kept = f"{stored.count(runs):,} of {runs:,} runs are kept"
                 resume = f"To resume, repeat the command with --out {shlex.quote(str(folder))}"
                 raise Aborted(f"{str(error) or 'interrupted.'} {kept}. {resume}") from None
-            results = tables.gather(scenario, stored.outcomes(runs), repeat)
+            results = tables.gather(cleared, stored.outcomes(runs), repeat, stored.was_told_the_draws)
             summary = summarise(results)
             if out:
                 _write_outputs(out, scenario, stored, results, summary, workers)
@@ -138,8 +148,10 @@ def _write_outputs(
         write_report(results, page, charts)
 
 
-def _fly_missing(scenario: "Scenario", stored: "Store", runs: int, workers: int | None, scheduler: str | None) -> None:
-    from hil.campaign import engines
+def _fly_missing(
+    scenario: "Scenario", parcel: "Parcel", stored: "Store", runs: int, workers: int | None, scheduler: str | None
+) -> None:
+    from hil.campaign import draws, engines
     from hil.cli import report
 
     done = stored.count(runs)
@@ -149,25 +161,31 @@ def _fly_missing(scenario: "Scenario", stored: "Store", runs: int, workers: int 
         echo(f"The folder keeps {held:,} runs; its table and report will cover the first {runs:,}.", err=True)
     if done == runs:
         return
-    workers = min(workers or engines.cores(), runs - done)
-    place = engines.local(scenario, workers) if scheduler is None else engines.cluster(scenario, scheduler)
+    if stored.was_told_the_draws and draws.hidden_keys(scenario):
+        raise InputError(
+            f"the {held:,} runs there were flown by an earlier loopsat, which told the flight code every draw, "
+            f"so no more can join them. Choose another folder, or give --runs {held} for their report."
+        )
+    workers, check_files = min(workers or engines.cores(), runs - done), parcel.watcher()
+    place = engines.local(scenario, workers) if scheduler is None else engines.cluster(scenario, parcel, scheduler)
     with place as engine, report.progress(scenario.name) as progress:
         for batch in engines.flown(engine, stored.missing(runs)):
+            check_files()
             stored.add(batch)
             done += len(batch)
             progress(done / runs)
 
 
-def _repeat(scenario: "Scenario", number: int, out: Path | None, json: bool) -> NoReturn:
-    from flightsw.files import unused_path
+def _repeat(scenario: "Scenario", parcel: "Parcel", number: int, out: Path | None, json: bool) -> NoReturn:
+    from flightsw.files import check_writable, unused_path
     from hil.batch import run_scenario
     from hil.campaign import draws, store
-    from hil.campaign.parcel import Parcel
     from hil.cli import report
 
     if out:
-        with store.opened(out, Parcel.of(scenario)):  # which refuses a scenario that has changed since
+        with store.opened(out, parcel):  # which refuses a scenario that has changed since
             pass
+    check_writable((out or Path()) / f"run-{number}.db")
     drawn, began = draws.draw(scenario, number), time.perf_counter()
     with report.progress(scenario.name) as progress:
         recording = run_scenario(draws.applied(scenario, drawn), progress=progress, keep_interrupted=True)
@@ -188,6 +206,7 @@ def _cases(scenario: "Scenario", outcomes: Iterator["Outcome"]) -> Iterator[tupl
 
 def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None:
     from groundsw.campaign_report import grid_rows
+    from groundsw.campaign_report.summary import remarks
     from groundsw.display import accepted_range, metric_label, printable, quantity
     from hil.cli import report
 
@@ -209,6 +228,7 @@ def _print(scenario: "Scenario", summary: dict[str, Any], took_s: float) -> None
         echo("\nThe worst runs:")
         for run in worst:
             echo(printable(f"  {run['command']}" + (f"  # {run['abort']}" if run["abort"] else "")))
+    report.print_remarks(remarks(summary))
     rate = f"{summary['pass_rate']:.1%}"
     if interval := summary["pass_rate_interval"]:
         rate += f"; {interval[0]:.1%} to {interval[1]:.1%} with {summary['confidence']:.0%} confidence"

@@ -30,13 +30,25 @@ Key = Annotated[Path | None, Option("--key", metavar="FILE", help="A key from `l
 def overrides(settings: list[str] | None) -> dict[str, Any]:
     from flightsw.files import parse_value
 
-    parsed = {}
+    parsed: dict[str, Any] = {}
     for setting in settings or ():
         key, equals, text = setting.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {setting}: expected KEY=VALUE, such as run.duration_s=60.")
-        parsed[key.strip()] = parse_value(text.strip())
+        parsed = _and_then(parsed, key.strip(), parse_value(text.strip()))
     return parsed
+
+
+def _and_then(settings: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """The last word on a key wins. Tables merge, so an earlier one stays in its place as its separate keys."""
+    result: dict[str, Any] = {}
+    for name, before in settings.items():
+        if name != key:
+            result = _and_then(result, name, before) if name in result else result | {name: before}
+        elif isinstance(before, dict) and isinstance(value, dict):
+            for inner, item in before.items():
+                result = _and_then(result, f"{key}.{inner}", item)
+    return result | {key: value}
 
 
 def boards(given: list[str] | None) -> str | dict[str, str] | None:

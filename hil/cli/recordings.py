@@ -25,9 +25,8 @@ def plot(
     from groundsw import archive, export, plot
 
     recording = archive.load(file, run)
-    if out:
-        export.check_destination(out, plot.SUFFIXES, force)
     out = out or (file.with_suffix(".png") if force else unused_path(file.with_suffix(".png")))
+    export.check_destination(out, plot.SUFFIXES, force)
     plot.plot(recording, out, signals or ())
     echo(f"Saved to {out}")
 
@@ -65,6 +64,8 @@ def replay(
     from groundsw import archive, export, replay
     from hil.cli import report
 
+    if json:
+        report.reserve_stdout()
     if out:
         _refuse_to_replace(file, out)
         export.check_destination(out, tuple(export.WRITERS), force)

@@ -1,6 +1,8 @@
 """Results as the terminal, JSON and JUnit show them."""
 
 import contextlib
+import functools
+import os
 import shutil
 import sys
 import tempfile
@@ -8,7 +10,7 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 from xml.etree import ElementTree
 
 import msgspec
@@ -19,7 +21,7 @@ from flightsw.core.catalog import is_user_type
 from flightsw.errors import Aborted
 from flightsw.files import replacing
 from flightsw.scenario.merge import lookup
-from groundsw import export
+from groundsw import caveats, export
 from groundsw.checks import Result
 from groundsw.display import accepted_range, metric_label, narrate, printable, quantity
 from groundsw.recording import Recording
@@ -28,9 +30,25 @@ _MOST_EVENTS = 20
 _PROGRESS_AFTER_S = 0.5
 
 
+@functools.cache
+def reserve_stdout() -> TextIO:
+    """For output that a program will read. From now on all else goes to standard error, as a user's law may print."""
+    sys.stdout.flush()
+    reserved = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors="backslashreplace")
+    os.dup2(2, 1)
+    return reserved
+
+
 def print_json(value: Any) -> None:
     """A number that is not finite becomes null."""
-    print(msgspec.json.format(msgspec.json.encode(value)).decode())
+    print(msgspec.json.format(msgspec.json.encode(value)).decode(), file=reserve_stdout())
+
+
+def print_remarks(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        echo(
+            textwrap.fill(printable(remark), 110, initial_indent="\n  ", subsequent_indent="  ", break_on_hyphens=False)
+        )
 
 
 def verdict(passed: bool, text: str = "") -> str:
@@ -71,7 +89,7 @@ def _print_run(recording: Recording, took_s: float) -> None:
         if took := board.cycle_ms:
             late = f"{took.late:,} began late" if took.late else "none began late"
             echo(f"A cycle took {took.median:.2f} ms of the chip's time, and {took.worst:.2f} ms at worst; {late}.")
-    events = [event for event in recording.events if event.name != "aborted"]
+    events = [event for event in recording.events if event.name != "aborted" and event.name not in caveats.EVENTS]
     if events:
         echo()
     for event in events[:_MOST_EVENTS]:
@@ -85,19 +103,20 @@ def _print_run(recording: Recording, took_s: float) -> None:
         if labels.count(row[0]) > 1:  # they differ only in a unit's suffix
             row[0] = printable(result.name)
     print_table(rows, indent="  ")
-    for result in recording.results:
-        if result.note:
-            echo(
-                textwrap.fill(
-                    printable(f"{result.name}: {result.note}"), 110, initial_indent="\n  ", subsequent_indent="  "
-                )
-            )
-    for remark in _remarks(recording):
-        echo(printable(f"\n  {remark}"))
+    print_remarks(f"{result.name}: {result.note}" for result in recording.results if result.note)
+    print_remarks(_remarks(recording))
     extent = f"{recording.steps:,} steps, {recording.steps / header.rate_hz:g} s, in {took_s:.2g} s"
-    checks = f"{sum(check.passed for check in recording.checks)} of {len(recording.checks)} checks"
     outcome = verdict(recording.passed, "ABORTED" if recording.abort and not recording.passed else "")
-    echo(f"\n{outcome}: {checks if recording.checks else 'it has no checks'}; {extent}")
+    echo(f"\n{outcome}: {_tally(recording)}; {extent}")
+
+
+def _tally(recording: Recording) -> str:
+    count, failed = len(recording.checks), sum(not check.passed for check in recording.checks)
+    warnings = len(recording.warnings)
+    checks = f"{count} of {count} checks" if recording.passed else f"{failed} of {count} checks failed"
+    parts = ["a sequence stopped at a step that failed"] if recording.failed_steps else []
+    parts += [checks if count else "it has no checks"]
+    return "; ".join(parts + [f"{warnings} warning{'s' * (warnings > 1)}"] * bool(warnings))
 
 
 def _remarks(recording: Recording) -> Iterator[str]:
@@ -105,14 +124,21 @@ def _remarks(recording: Recording) -> Iterator[str]:
     scenario, count = recording.header.scenario, len(recording.header.craft)
     if count > 1 and recording.results:
         yield f"A figure that covers all {count} craft is their largest, unless it is a least or a total."
-    for table in (scenario, *(scenario.get(craft, {}) for craft in recording.rows)):
-        for name, fault in (table.get("faults") or {}).items():
-            if isinstance(fault, dict) and fault.get("start_s", 0) > scenario["run"]["duration_s"]:
-                yield f"The fault {name} never began: its start_s is after the end of the run."
+    if told := caveats.from_the_plant(recording.header.sourced):
+        which = (
+            "nominal values" if _was_drawn(scenario) else "own values, so they are exactly right ([model] changes that)"
+        )
+        yield f"These flight parameters are the plant's {which}: {caveats.by_block(told)}."
+    yield from (f"Warning: {warning}" for warning in recording.warnings)
+    yield from (f"Failed: {step}" for step in recording.failed_steps)
     if not recording.passed and is_user_type(str(lookup(scenario, "control.type"))):
         outputs = [place for place in recording.index.signals.values() if place.entry.signal.group == "control"]
         if outputs and not any(recording.at(place).any() for place in outputs):
             yield "Your law's outputs stayed at zero. `step` must write them, as in: self.torque[:] = ..."
+
+
+def _was_drawn(scenario: dict[str, Any]) -> bool:
+    return any(isinstance(table, dict) and "nominal" in table for table in (scenario, *scenario.values()))
 
 
 def failure(check: Result) -> str:
@@ -120,7 +146,7 @@ def failure(check: Result) -> str:
 
 
 def failures(recording: Recording) -> list[str]:
-    found = [failure(check) for check in recording.checks if not check.passed]
+    found = recording.failed_steps + [failure(check) for check in recording.checks if not check.passed]
     if recording.ended_as_expected:
         return found
     return [recording.abort or "it was expected to abort, and did not", *found]

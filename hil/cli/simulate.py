@@ -32,13 +32,29 @@ def show(scenario: options.Scenario, settings: options.Settings = None) -> None:
     """Print a scenario in full, ready to copy and edit."""
     import tomlkit
 
+    from flightsw.records import EventRecord
+    from groundsw import caveats
+    from groundsw.display import printable
     from hil.bridge import Bridge
+    from hil.cli import report
     from hil.library import LIBRARY
 
+    stdout = report.reserve_stdout()
     loaded = LIBRARY.load(scenario, options.overrides(settings))
-    Bridge(loaded).close()
+    with Bridge(loaded) as bridge:
+        sourced, log = bridge.stack.header().sourced, bridge.stack.log
     table = {"format": loaded.params.format} | loaded.table
-    print(tomlkit.dumps(dict(sorted(table.items(), key=lambda item: isinstance(item[1], dict)))), end="")
+    print(tomlkit.dumps(dict(sorted(table.items(), key=lambda item: isinstance(item[1], dict)))), end="", file=stdout)
+    if sourced:
+        print(
+            "\n# The flight code takes these parameters from the plant, or from [model] where that has them:",
+            file=stdout,
+        )
+    for parameter, source in sourced.items():
+        print(printable(f"#   {parameter} <- {source}"), file=stdout)
+    for record in log:
+        if isinstance(record, EventRecord) and record.name in caveats.EVENTS:
+            echo(printable(f"Warning: {record.text}."), err=True)
 
 
 def schema() -> None:
@@ -66,6 +82,8 @@ def run(
     from hil.cli import report
     from hil.library import LIBRARY
 
+    if json:
+        report.reserve_stdout()
     loaded = LIBRARY.load(scenario, options.overrides(settings))
     if out:
         export.check_destination(out, tuple(export.WRITERS), force)

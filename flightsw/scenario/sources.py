@@ -1,0 +1,59 @@
+"""Filling in the parameters that a table leaves out from elsewhere in the scenario, such as `plant.inertia_kg_m2`."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from flightsw.core.angles import to_radians
+from flightsw.core.params import Params
+from flightsw.core.validate import field_for, fields_of, validate
+from flightsw.errors import BadValue
+from flightsw.scenario import belief
+from flightsw.scenario.merge import is_given, lookup
+from flightsw.scenario.schema import Table
+
+
+def filled_in(
+    kind: type[Params], key: str, table: Table, world: Table, as_typed: Callable[[str], str] = str
+) -> tuple[Params, dict[str, str]]:
+    """The parameters of the table `key`, and the keys of the plant and its sensors that gave some of them."""
+    try:
+        fields = fields_of(kind)
+    except (TypeError, NameError, AssertionError) as error:
+        raise BadValue(f"{key}.type", f"its Params must be a flightsw.blocks.Params class. {error}") from None
+    try:
+        given = {field_for(typed, fields) for typed in table}
+    except BadValue as error:
+        raise error.under(key) from None
+    sources = {name: field.source for name, field in fields.items() if field.source and name not in given}
+    found = {name: each for name, source in sources.items() if is_given((each := _find(world, source))[1])}
+    origins = {name: as_typed(place) for name, (place, _) in found.items()}
+    try:
+        params = validate(kind, table | {name: value for name, (_, value) in found.items()})
+    except BadValue as error:
+        name = re.split(r"[.\[]", error.key)[0]
+        if name in found:
+            raise BadValue(error.key.replace(name, origins[name], 1), error.problem) from None
+        hint = f" It is taken from {sources[name]} where that is given." if name in sources else ""
+        raise BadValue(error.key, error.problem + hint).under(key) from None
+    return params, {name: origins[name] for name, (place, _) in found.items() if belief.is_of_the_world(place)}
+
+
+def supplies(world: Table, kind: type[Params]) -> bool:
+    """Whether it has every parameter that `kind` cannot do without."""
+    needed = [field.source for field in fields_of(kind).values() if field.required]
+    return all(source and is_given(_find(world, source)[1]) for source in needed)
+
+
+def _find(world: Table, source: str) -> tuple[str, Any]:
+    """A key and its value, in radians if it is typed in degrees. "sensors.type=gyro" is the table of that type."""
+    section, _, kind = source.partition(".type=")
+    found = lookup(world, section)
+    if found is None and "_rad" in source:
+        return source, to_radians(lookup(world, re.sub(r"_rad(?=$|_s2?$)", "_deg", source)))
+    if not kind or not isinstance(found, dict):
+        return section, found
+    for name, table in found.items():
+        if str(table.get("type")).lower() == kind:
+            return f"{section}.{name}", {key: value for key, value in table.items() if key != "type"}
+    return section, None
