@@ -51,11 +51,11 @@ def draw(scenario: Scenario, number: int) -> Draws:
     return draws
 
 
-def applied(scenario: Scenario, draws: Mapping[str, Any]) -> Scenario:
+def applied(scenario: Scenario, draws: Mapping[str, Any], all_known: bool = False) -> Scenario:
     """The ordinary scenario that these draws make. Its `[nominal]` keeps the unknown ones from the flight code."""
     drawn = scenario.derive(_with(scenario, draws))
     hidden = set(hidden_keys(scenario)).intersection(draws)
-    if not hidden:
+    if all_known or not hidden:
         return drawn
     told = scenario.derive(_with(scenario, {key: value for key, value in draws.items() if key not in hidden}))
     if told.craft != drawn.craft:

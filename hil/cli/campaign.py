@@ -182,13 +182,14 @@ def _repeat(scenario: "Scenario", parcel: "Parcel", number: int, out: Path | Non
     from hil.campaign import draws, store
     from hil.cli import report
 
+    all_known = False
     if out:
-        with store.opened(out, parcel):  # which refuses a scenario that has changed since
-            pass
+        with store.opened(out, parcel) as stored:  # which refuses a scenario that has changed since
+            all_known = stored.was_told_the_draws
     check_writable((out or Path()) / f"run-{number}.db")
     drawn, began = draws.draw(scenario, number), time.perf_counter()
     with report.progress(scenario.name) as progress:
-        recording = run_scenario(draws.applied(scenario, drawn), progress=progress, keep_interrupted=True)
+        recording = run_scenario(draws.applied(scenario, drawn, all_known), progress=progress, keep_interrupted=True)
     took_s, path = time.perf_counter() - began, unused_path((out or Path()) / f"run-{number}.db")
     extras = {"run": number, "drawn": drawn, "recording": str(path)}
     report.conclude(recording, took_s, path, json=extras if json else None)

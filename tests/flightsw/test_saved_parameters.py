@@ -72,3 +72,17 @@ def test_a_save_that_fails_half_way_leaves_the_old_file(up, tmp_path):
     assert FILE.read_text() == GOOD
     assert not list(tmp_path.glob(".*partial*"))
     assert send("load").endswith("changed: control.")
+
+
+def test_save_leaves_another_flights_file_and_a_strangers_alone(up, loopsat_up):
+    session, send = up(paused=True)
+    send("save")
+    session.close()
+    saved = FILE.read_text()
+    other = loopsat_up("airbed/testbed", paused=True).client
+    assert "airbed-testbed.parameters.toml" in other.send("save")
+    assert "airbed-testbed.parameters.toml" in other.send("load") and FILE.read_text() == saved
+    (notes := Path("airbed-testbed.parameters.toml")).write_text("My notes.")
+    with pytest.raises(CommandFailed, match="left as it is"):
+        other.send("save")
+    assert notes.read_text() == "My notes."

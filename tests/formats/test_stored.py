@@ -51,3 +51,16 @@ def test_a_parameter_file_loads_and_a_sequence_file_sets_the_same(loopsat_up, tm
     session.client.send("set control.attitude_gain_n_m 9", timeout_s=60)
     loopsat("send", "--port", session.port, "--timeout", 60, "--file", HERE / "sequence-1.txt")
     assert session.client.send("load", timeout_s=60).endswith("changed: nothing.")
+
+
+def test_a_campaign_reports_as_it_did_and_says_that_it_was_too_kind(tmp_path):
+    for name in ("campaign-1.toml", "scenario-1.toml"):
+        shutil.copy(HERE / name, tmp_path)
+    (tmp_path / "out").mkdir()
+    shutil.copy(HERE / "campaign-1.sqlite", tmp_path / "out" / "campaign.sqlite")
+    arguments = "campaign", "campaign-1.toml", "--out", "out"
+    assert "too kind" in loopsat(*arguments, "--runs", 3, cwd=tmp_path).stdout
+    assert (tmp_path / "out" / "runs.csv").read_text() == (HERE / "campaign-1.csv").read_text()
+    assert "no more can join them" in loopsat(*arguments, "--runs", 4, cwd=tmp_path, status=2).stderr
+    loopsat(*arguments, "--only", 2, cwd=tmp_path)
+    assert archive.load(tmp_path / "out" / "run-2.db").metrics["slow"] == pytest.approx(0.052574907165658276, rel=1e-9)

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from support.commands import loopsat
+from support.commands import loopsat, until
 
 import hil
 from flightsw.errors import InputError
@@ -60,3 +60,17 @@ def test_steps_run_in_order_and_only_if_all_are_sound(loopsat_up, tmp_path):
     session.client.send("resume")
     session.client.wait_for_event("sequence-done", from_s=1)
     assert gain() == 5
+
+
+def test_a_file_that_the_craft_would_refuse_is_refused_before_its_first_line(loopsat_up, tmp_path):
+    session = loopsat_up(SCENARIO, paused=True)
+    session.client.send("step 10")
+    until(lambda: session.recording().steps >= 9)
+    arguments = "send", "--port", session.port, "--timeout", 60, "--yes", "--file", (path := tmp_path / "steps.txt")
+    for line, cause in [(f"set {GAIN} -1", "line 2"), ("set control.gain 1", "line 2"), ("at 0.2 noop", "passed")]:
+        path.write_text(f"set {GAIN} 4\n{line}")
+        assert cause in loopsat(*arguments, status=2).stderr
+        assert session.client.send(f"get {GAIN}").endswith("= 3.0")
+    path.write_text("after 1 noop\n" * 300)
+    loopsat(*arguments)
+    session.client.send("target .5 .5 .5 .5")
