@@ -23,17 +23,18 @@ class Outcome(NamedTuple):
 
 
 def ejection(seed: int) -> dict[str, Any]:
-    """The errors are drawn here, so that the filters start on the truth and the points go by the predicted costs."""
+    """The errors change the plant alone: the filters start on the planned ejection, and the points go by its costs."""
     turns = np.arange(10) * np.pi / 5
     outward = np.column_stack([np.cos(turns), 0 * turns, np.sin(turns)])
-    speeds = 0.2 * outward + np.random.default_rng(seed).uniform(-0.05, 0.05, (10, 3))
-    starts, points = list(zip((0.48542 * outward).tolist(), speeds.tolist(), strict=True)), golay(10).positions()
-    shares = hungarian([move_costs(position, velocity, points) for position, velocity in starts])
-    return {
-        "run.seed": seed,
-        "plant.velocity_error_m_s": 0.0,
-        "plant.craft": [{"position_m": position, "velocity_m_s": velocity} for position, velocity in starts],
-    } | {f"craft{agent}.guidance.position_m": points[point].tolist() for agent, point in enumerate(shares, 1)}
+    places, planned, points = 0.48542 * outward, 0.2 * outward, golay(10).positions()
+    speeds = planned + np.random.default_rng(seed).uniform(-0.05, 0.05, (10, 3))
+    shares = hungarian([move_costs(*start, points) for start in zip(places, planned, strict=True)])
+    craft = [{"position_m": p, "velocity_m_s": v} for p, v in zip(places.tolist(), speeds.tolist(), strict=True)]
+    overrides: dict[str, Any] = {"run.seed": seed, "plant.velocity_error_m_s": 0.0, "plant.craft": craft}
+    for agent, (velocity, point) in enumerate(zip(planned, shares, strict=True), 1):
+        overrides[f"craft{agent}.model.velocity_m_s"] = velocity.tolist()
+        overrides[f"craft{agent}.guidance.position_m"] = points[point].tolist()
+    return overrides
 
 
 def fly(scenario: str, seed: int, period_s: float = 0.2) -> Outcome:
