@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from flightsw import true_targets
 from flightsw.core.block import Block, Port
 from flightsw.core.declare import Signal
 from flightsw.core.limit import Limit
@@ -113,11 +114,18 @@ class Craft:
         for signal in list(wiring.signals().values()):
             if signal.group == "device":
                 wiring.watch(f"sensor.{signal.quantity}")
-        for name, table in self.params.monitors.items():
-            if any(signal.group == "truth" for signal in wiring.signals().values()):
-                wiring.add(builder.node(f"monitors.{name}", "monitor", table, flight=False))
-        for node in builder.default_monitors({*wiring.signals(), *wiring.aliases}):
+
+        def add_monitor(node: Node) -> None:
+            for wanted in node.inputs.values():
+                true_targets.supply(wanted, builder, wiring, [self.configurations[m, MAIN_LAW] for m in self.modes])
             wiring.add(node)
+
+        if any(signal.group == "truth" for signal in wiring.signals().values()):
+            for name, table in self.params.monitors.items():
+                add_monitor(builder.node(f"monitors.{name}", "monitor", table, flight=False))
+        available = {*wiring.signals(), *wiring.aliases}
+        for node in builder.default_monitors(available | true_targets.on_offer(available)):
+            add_monitor(node)
         for name, limit in self.params.limits.items():
             watched = wiring.watch(limit.signal) or wiring.watch(limit.signal.lower())
             if watched is None:

@@ -11,7 +11,7 @@ from flightsw.core.block cimport Block, Port
 
 from flightsw.attitude import signals
 from flightsw.attitude.params import IDENTITY, Quaternion, from_euler, has_direction
-from flightsw.core.declare import Argument, Command, Signal
+from flightsw.core.declare import WXYZ, XYZ, Argument, Command, Signal
 from flightsw.core.params import Params, about
 from flightsw.translation.signals import POSITION, VELOCITY
 
@@ -66,6 +66,9 @@ cdef class Nadir(Hold):
     kind = "nadir"
     inputs = {"position": POSITION, "velocity": VELOCITY}
 
+    def true_twin(self):
+        return Nadir
+
     cdef void step(self) noexcept nogil:
         if norm(cross(self.position.vec3(), self.velocity.vec3())) == 0:  # no orbit is known yet
             return
@@ -91,6 +94,24 @@ cdef class TrackingError(Block):
         self.rate_error.set(self.rate.vec3() - unrotate(error, self.target_rate.vec3()))
 
 
+cdef class TrueTrackingError(TrackingError):
+    """The true attitude and rate of the body relative to the true target frame."""
+
+    kind = "true-tracking-error"
+    role = "monitor"
+    default = False
+    inputs = {
+        "attitude": signals.TRUE_ATTITUDE,
+        "rate": signals.TRUE_RATE,
+        "target_attitude": signals.TRUE_TARGET_ATTITUDE,
+        "target_rate": signals.TRUE_TARGET_RATE,
+    }
+    outputs = {
+        "attitude_error": Signal("truth.attitude_error", "", WXYZ, "Body to true target frame, the short way round."),
+        "rate_error": Signal("truth.rate_error", "rad/s", XYZ, "Angular velocity relative to the true target frame."),
+    }
+
+
 cdef class PointingError(Block):
     """The angle between the estimated attitude and the target; half a turn while either is unknown."""
 
@@ -108,10 +129,10 @@ cdef class PointingError(Block):
 
 
 cdef class TruePointingError(PointingError):
-    """The angle between the true attitude and the target."""
+    """The angle between the true attitude and the true target."""
 
     kind = "true-pointing-error"
-    inputs = {"attitude": signals.TRUE_ATTITUDE, "target_attitude": signals.TARGET_ATTITUDE}
+    inputs = {"attitude": signals.TRUE_ATTITUDE, "target_attitude": signals.TRUE_TARGET_ATTITUDE}
     outputs = {
-        "error": Signal("truth.pointing_error", "rad", (), "The angle to the target.", "time", ("final", "peak")),
+        "error": Signal("truth.pointing_error", "rad", (), "The angle to the true target.", "time", ("final", "peak")),
     }

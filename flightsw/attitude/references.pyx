@@ -76,11 +76,25 @@ cdef class SunPointing(Block):
     def configure(self, params):
         self.axis = unit(as_vec3(params.axis))
 
+    def true_twin(self):
+        return TrueSunPointing
+
     cdef void step(self) noexcept nogil:
-        cdef Vec3 sun = unrotate(self.attitude.quat(), self.sun.vec3())
+        self.face(unrotate(self.attitude.quat(), self.sun.vec3()))
+
+    cdef void face(self, Vec3 sun) noexcept nogil:
+        """`sun` is in body axes."""
         cdef double turn = atan2(norm(cross(self.axis, sun)), dot(self.axis, sun))
         self.target_attitude.set_quat(self.attitude.quat() * about_axis(normal_to(self.axis, sun), turn))
         self.target_rate.set(Vec3())
+
+
+cdef class TrueSunPointing(SunPointing):
+    kind = ""  # no scenario can name it
+    inputs = {"attitude": signals.TRUE_ATTITUDE, "sun": signals.TRUE_SUN}
+
+    cdef void step(self) noexcept nogil:
+        self.face(self.sun.vec3())
 
 
 class GroundTargetParams(Params):
@@ -106,6 +120,9 @@ cdef class GroundTarget(Block):
     def configure(self, params):
         self.epoch_days = days_since_j2000(params.epoch)
         self.latitude, self.longitude = params.latitude_rad, params.longitude_rad
+
+    def true_twin(self):
+        return GroundTarget
 
     cdef void step(self) noexcept nogil:
         if norm(cross(self.position.vec3(), self.velocity.vec3())) == 0:  # no orbit is known yet

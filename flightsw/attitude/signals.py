@@ -18,6 +18,8 @@ FIELD_REFERENCE = Signal("estimate.field_reference", "T", XYZ, "The field by the
 TARGET_ATTITUDE = Signal("guidance.attitude", "", WXYZ, "The wanted attitude, target frame to inertial.")
 TARGET_RATE = Signal("guidance.rate", "rad/s", XYZ, "The target frame's angular velocity, in its own axes.")
 TARGETS = {"target_attitude": TARGET_ATTITUDE, "target_rate": TARGET_RATE}  # the ports of any guidance
+TRUE_TARGET_ATTITUDE = Signal("truth.target_attitude", "", WXYZ, "The wanted attitude, worked out from the truth.")
+TRUE_TARGET_RATE = Signal("truth.target_rate", "rad/s", XYZ, "The true target frame's angular velocity, in its axes.")
 ATTITUDE_ERROR = Signal("guidance.attitude_error", "", WXYZ, "Body to target frame, the short way round.")
 RATE_ERROR = Signal("guidance.rate_error", "rad/s", XYZ, "Angular velocity relative to the target frame.")
 

@@ -128,6 +128,9 @@ cdef class Formation(FixedPoint):
         self.rate, self.radius, self.phase = params.leader.mean_motion_rad_s, params.radius_m, params.phase_rad
         self.out_of_plane = _OUT_OF_PLANE[params.shape]
 
+    def true_twin(self):
+        return Formation
+
     def formation(self, shape, radius, phase_deg=None):
         return {"shape": shape, "radius_m": radius} | ({} if phase_deg is None else {"phase_deg": phase_deg})
 

@@ -86,6 +86,9 @@ cdef class Transfer(FixedPoint):
         self.retargeted = True
         return FixedPoint.goto(self, x, y, z)
 
+    def true_twin(self):
+        return FixedPoint  # a plan starts from the estimate, and only its end is commanded
+
     def problem(self):
         # Between cycles, the estimate is that of the cycle before.
         params, seen = self.params, max(0, self.clock.cycle - 1) / self.clock.rate

@@ -132,6 +132,9 @@ class GolayAgent(PythonBlock):
         self._plane = 0.0
         self._deployed = False
 
+    def true_twin(self) -> None:
+        """None is needed: whichever point it settles on stands still in the plant's frame."""
+
     def reallocate(self) -> None:
         self._call_wanted = True
 

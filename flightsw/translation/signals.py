@@ -17,8 +17,9 @@ TARGETS = {  # the ports of any guidance
     "target_velocity": TARGET_VELOCITY,
     "target_acceleration": TARGET_ACCELERATION,
 }
+TRUE_TARGET_POSITION = Signal("truth.target_position", "m", XYZ, "Where it should be, worked out from the truth.")
 TRUE_POSITION_ERROR = Signal(
-    "truth.position_error", "m", XYZ, "The position less the target.", "time", ("final", "peak")
+    "truth.position_error", "m", XYZ, "The position less the true target.", "time", ("final", "peak")
 )
 
 FREE_ACCELERATION = Signal("estimate.free_acceleration", "m/s2", XYZ, "How it would accelerate without thrust.")

@@ -126,8 +126,8 @@ cdef class PositionError(Block):
 
 
 cdef class TruePositionError(PositionError):
-    """The true position less the target."""
+    """The true position less the true target."""
 
     kind = "true-position-error"
-    inputs = {"position": signals.TRUE_POSITION, "target_position": signals.TARGET_POSITION}
+    inputs = {"position": signals.TRUE_POSITION, "target_position": signals.TRUE_TARGET_POSITION}
     outputs = {"error": signals.TRUE_POSITION_ERROR}
