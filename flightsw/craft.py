@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightsw import true_targets
+from flightsw.core import no_effect
 from flightsw.core.block import Block, Port
 from flightsw.core.declare import Signal
 from flightsw.core.limit import Limit
@@ -11,6 +12,7 @@ from flightsw.core.wiring import Node, Wiring, writers
 from flightsw.errors import BadValue, choose, suggest
 from flightsw.records import SignalEntry
 from flightsw.scenario.builder import Builder, blamed_on
+from flightsw.scenario.merge import lookup
 from flightsw.scenario.schema import HELPERS, Table
 
 IDLE_MODES = ("safe", "standby")
@@ -126,6 +128,7 @@ class Craft:
         available = {*wiring.signals(), *wiring.aliases}
         for node in builder.default_monitors(available | true_targets.on_offer(available)):
             add_monitor(node)
+        wiring.nodes += no_effect.notices(wiring.nodes, lambda key: lookup(builder.table, key), builder.validated)
         for name, limit in self.params.limits.items():
             watched = wiring.watch(limit.signal) or wiring.watch(limit.signal.lower())
             if watched is None:

@@ -141,6 +141,12 @@ class ValveDriveParams(Params):
     min_pulse_s: Annotated[NonNegative, about("A shorter pulse is saved up until it is this long.")] = 0.01
     cancel_drift: Annotated[bool, about("Thrust against the estimated tilt, drag and hose.")] = True
 
+    def idle_keys(self):
+        if self.leader:
+            yield ("leader",), "here: the orbit is that of the block leader-orbit"
+        if not (self.leader or self.cancel_drift):
+            yield ("mass_kg",), "without leader or cancel_drift"
+
 
 cdef class ValveDrive(Block):
     """Force and torque to valve times, on the least air. Torque comes first; force then keeps its direction.

@@ -49,6 +49,10 @@ class PoseObserverParams(Params):
     drift_m_s2: Annotated[NonNegative, about("How large the drift may be at the start.")] = 2e-3
     drift_walk_m_s2: Annotated[NonNegative, about("How much it changes in 1 s.")] = 5e-5
 
+    def idle_keys(self):
+        if self.leader:
+            yield ("leader",), "here: the orbit is that of the block leader-orbit"
+
 
 cdef class PoseObserver(Block):
     """A Kalman filter each for x, y and the heading, with their rates and the accelerations that thrust leaves over.

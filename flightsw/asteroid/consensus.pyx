@@ -30,6 +30,14 @@ class AsteroidFormationParams(Params):
     size_m: Annotated[Positive, about("The radius of a hexagon or ring, or the side of a pyramid's base.")] = 500.0
     offsets_m: Annotated[list[Vector], about("For the shape `given`: each craft's place, from the centre.")] = []
 
+    def idle_keys(self):
+        if self.shape == "given":
+            yield ("size_m",), 'while shape is "given"'
+        if self.shape != "given":
+            yield ("offsets_m",), 'unless shape is "given"'
+        if not self.radius_m:
+            yield ("path",), "while radius_m is 0"
+
 
 def _offset(params, number, count):
     if params.shape == "given":
@@ -94,6 +102,9 @@ cdef class AsteroidFormation(Block):
 
 class AsteroidModelParams(Params):
     asteroid: KnownAsteroid
+
+    def idle_keys(self):
+        yield ("asteroid.radius_m", "asteroid.harmonics", "asteroid.reference_radius_m"), "in a model of degree 2"
 
 
 cdef class AsteroidModel(Block):

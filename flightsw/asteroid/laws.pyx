@@ -90,6 +90,10 @@ class RobustParams(LawParams):
     robust_m_s2: Annotated[NonNegative, about("It must exceed the disturbance and the target's acceleration.")] = 50.0
     softness_m2_s3: Annotated[Positive, about("Epsilon: the less, the sharper that term switches.")] = 1e4
 
+    def idle_keys(self):
+        if not self.robust_m_s2:
+            yield ("softness_m2_s3",), "while robust_m_s2 is 0"
+
 
 cdef class ConsensusRobust(ConsensusLaw):
     """The same with a large, smooth term in the place of the switch (eqs. 4.6 and 4.8)."""
@@ -123,6 +127,15 @@ class NetworkParams(RobustParams):
     learning_rate_per_s2: Annotated[NonNegative, about("How fast the weights follow the surface.")] = 0.01
     max_weight_m_s2: Annotated[Positive, about("The bound on each weight.")] = 3.0
     learn_within_m: Annotated[Positive | None, about("If given, an axis learns only below this error.")] = None
+
+    def idle_keys(self):
+        yield from super().idle_keys()
+        if not self.terminal_slope_per_s:
+            yield ("terminal_exponent", "smooth_within_m"), "while terminal_slope_per_s is 0"
+        if not self.reaching_gain_per_s:
+            yield ("reaching_exponent",), "while reaching_gain_per_s is 0"
+        if not self.learning_rate_per_s2:
+            yield ("speed_scale_m_s", "order", "max_weight_m_s2", "learn_within_m"), "while learning_rate_per_s2 is 0"
 
 
 cdef class ConsensusNetwork(ConsensusRobust):

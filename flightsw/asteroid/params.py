@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from flightsw.core.params import Params, Positive, about
+from flightsw.core.params import IdleKeys, Params, Positive, about
 from flightsw.errors import BadValue
 from flightsw.orbit.harmonics import Harmonic
 
@@ -24,6 +24,10 @@ class Asteroid(Params):
     def check(self) -> None:
         if self.harmonics and self.reference_radius_m is None:
             raise BadValue("reference_radius_m", "is missing; harmonics need it.")
+
+    def idle_keys(self) -> IdleKeys:
+        if not self.harmonics:
+            yield ("reference_radius_m",), "without harmonics"
 
 
 KnownAsteroid = Annotated[Asteroid, about("The asteroid.", source="plant.asteroid")]

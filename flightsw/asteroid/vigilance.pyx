@@ -126,6 +126,10 @@ class ImpactWarningParams(Params):
     horizon_s: Annotated[Positive, about("How far it looks ahead.")] = 300.0
     margin_m: Annotated[NonNegative, about("Added to the radius of the sphere that encloses the body.")] = 0.0
 
+    def idle_keys(self):
+        keys = "asteroid.c20_m2", "asteroid.c22_m2", "asteroid.harmonics", "asteroid.reference_radius_m"
+        yield keys, "in a forecast that takes the body for a point mass"
+
 
 cdef class ImpactWarning(Block):
     """Warns when a coast from here, under central gravity, would meet the sphere that encloses the body."""

@@ -124,6 +124,10 @@ class WheelSlewParams(SlewParams):
         if self.dumping_per_s and self.max_dipole_a_m2 is None:
             raise BadValue("dumping_per_s", "needs [plant.magnetorquers].")
 
+    def idle_keys(self):
+        if not self.dumping_per_s:
+            yield ("max_dipole_a_m2",), "while dumping_per_s is 0"
+
 
 cdef class WheelSlew(LimitedSlew):
     """The limited slew on wheels, while magnetorquers dump their momentum h: dipole = k h x B / |B|^2.

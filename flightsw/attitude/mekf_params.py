@@ -11,7 +11,7 @@ from flightsw.attitude.sensor_params import (
     StarTrackerParams,
     SunSensorParams,
 )
-from flightsw.core.params import NonNegative, Params, Positive, about
+from flightsw.core.params import IdleKeys, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
 
 
@@ -61,3 +61,15 @@ class MekfParams(Params):
                 "attitude",
                 "is needed to start, unless [sensors] has a star-tracker, or a sun-sensor and a magnetometer.",
             )
+
+    def idle_keys(self) -> IdleKeys:
+        yield ("gyro.range_rad_s", "magnetometer.range_t"), "in the filter, which takes any sample that is valid"
+        yield ("star_tracker.bias_rad",), "in the filter, for which the tracker's axes are the body's"
+        if not self.attitude:
+            yield ("attitude_sigma_rad",), "without attitude"
+        if not self.gyro:
+            yield ("bias_sigma_rad_s", "max_acceleration_rad_s2"), "without gyro"
+        if not self.magnetometer:
+            yield ("field_model_error_t",), "without magnetometer"
+        if self.bias_sigma_rad_s:
+            yield ("gyro.bias_rad_s",), "beside bias_sigma_rad_s"

@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from flightsw.attitude.params import has_direction
-from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about, each
+from flightsw.core.params import ZERO, IdleKeys, NonNegative, Params, Positive, Vector, about, each
 from flightsw.errors import BadValue
 
 Cone = Annotated[float, Meta(gt=0, le=math.pi)]
@@ -42,6 +42,10 @@ class StarTrackerParams(OpticalParams):
     sun_exclusion_rad: Annotated[Cone | None, about("It is blind with the Sun this near.", fixed=True)] = None
     earth_exclusion_rad: Annotated[Cone | None, about("It is blind with the limb this near.", fixed=True)] = None
 
+    def idle_keys(self) -> IdleKeys:
+        if self.roll_noise_rad is None and not (self.sun_exclusion_rad or self.earth_exclusion_rad):
+            yield ("boresight",), "without roll noise or an exclusion angle"
+
 
 class SunSensorParams(OpticalParams):
     boresights: Annotated[list[Vector], about("Where each head looks. Left out, they cover the sky.")] = []
@@ -53,6 +57,10 @@ class SunSensorParams(OpticalParams):
                 has_direction(boresight)
             except ValueError as error:
                 raise BadValue(f"boresights[{number}]", str(error)) from None
+
+    def idle_keys(self) -> IdleKeys:
+        if not self.boresights:
+            yield ("half_angle_rad",), "without boresights"
 
 
 class MagnetometerParams(Params):

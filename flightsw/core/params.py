@@ -1,6 +1,6 @@
 """Declaring parameters: a frozen struct whose fields carry bounds, a meaning and, in their names, a unit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any, dataclass_transform
 
 import msgspec
@@ -14,6 +14,7 @@ Fraction = Annotated[float, Meta(ge=0, le=1)]
 Count = Annotated[int, Meta(ge=1, le=1_000_000_000)]
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
+IdleKeys = Iterable[tuple[tuple[str, ...], str]]
 ZERO: Vector = (0.0, 0.0, 0.0)
 
 # Longest first, so that "_rad_s" is found before "_s".
@@ -73,6 +74,10 @@ class Params(msgspec.Struct, metaclass=_KeywordOnly, frozen=True, forbid_unknown
 
     def check(self) -> None:
         pass
+
+    def idle_keys(self) -> IdleKeys:
+        """Keys that the others leave without effect, each group with the end of the sentence "it has no effect"."""
+        return ()
 
 
 def about(meaning: str, *, source: str = "", check: Callable[[Any], object] | None = None, fixed: bool = False) -> Meta:

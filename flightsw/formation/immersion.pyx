@@ -12,6 +12,7 @@ from flightsw.orbit.earth cimport earth_radius, earth_rate
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Positive, about
+from flightsw.formation.params import FROM_PLANT, TILT_KEYS, PerturbedLeader
 from flightsw.formation.potential_field import FieldLawParams
 from flightsw.translation import signals
 
@@ -24,6 +25,7 @@ cdef enum:  # the unknowns, each as a multiple of its nominal value
 
 
 class ImmersionParams(FieldLawParams):
+    leader: Annotated[PerturbedLeader, FROM_PLANT]
     damping_gain: Annotated[Positive, about("kappa: the loop is error'' + kappa error' + alpha kappa error = 0.")] = 5.0
     filter_gain: Annotated[Positive, about("alpha: also the rate of the filters. Both are in scaled time.")] = 10.0
     adaptation_gain: Annotated[NonNegative, about("Gamma. At 0 the estimates stay as they are.")] = 1.0
@@ -37,6 +39,17 @@ class ImmersionParams(FieldLawParams):
         NonNegative, about("The same of the leader, over its mass.", source="plant.drag.leader_area_m2_kg")
     ] = 0.0
     spin_rate_rad_s: Annotated[float, about("Of the air.", source="plant.drag.spin_rate_rad_s")] = earth_rate()
+
+    def idle_keys(self):
+        yield from super().idle_keys()
+        if not self.adaptation_gain:
+            yield ("length_scale_m",), "while adaptation_gain is 0"
+        if not self.j2:
+            yield ("radius_m",), "while j2 is 0"
+        if not (self.density_kg_m3 and (self.area_m2 or self.leader_area_m2_kg)):
+            yield ("density_kg_m3", "area_m2", "leader_area_m2_kg", "spin_rate_rad_s"), "without both air and an area"
+        if not (self.j2 or self.density_kg_m3):
+            yield TILT_KEYS, "without J2 or drag"
 
 
 cdef class ImmersionInvariance(FieldLaw):

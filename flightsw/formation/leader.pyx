@@ -75,6 +75,11 @@ cdef class LeaderOrbit(Block):
         (<Leader*>self.leader.data)[0] = self.orbit.at(self.now())
 
 
+class RelativeModelParams(LeaderOrbitParams):
+    def idle_keys(self):
+        yield ("leader",), "here: the orbit is that of the block leader-orbit"
+
+
 cdef class RelativeModel(Block):
     """The follower's acceleration in the leader's frame, under central gravity alone."""
 
@@ -82,7 +87,7 @@ cdef class RelativeModel(Block):
 
     kind = "relative-model"
     default = True
-    Params = LeaderOrbitParams  # unread, but it is added unasked only where there is a leader
+    Params = RelativeModelParams  # unread, but it is added unasked only where there is a leader
     inputs = {"leader": LEADER, "position": signals.POSITION, "velocity": signals.VELOCITY}
     outputs = {"free": signals.FREE_ACCELERATION}
 
@@ -98,6 +103,10 @@ class FormationParams(FixedPointParams):
     ] = "projected-circular"
     radius_m: Annotated[NonNegative, about("At 0 it is the fixed point.")] = 0.0
     phase_rad: Annotated[float, about("Where on the circle it is at the start. At 0 it is ahead of the centre.")] = 0.0
+
+    def idle_keys(self):
+        if not self.radius_m:
+            yield ("shape", "phase_rad", "leader"), "while radius_m is 0"
 
 
 cdef class Formation(FixedPoint):

@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from flightsw.core.declare import Signal
-from flightsw.core.params import Params, Positive, about
+from flightsw.core.params import IdleKeys, Params, Positive, about
 from flightsw.orbit.elements import EARTH_MU_M3_S2, refuse_inside_the_earth
 
 LEADER = Signal(
@@ -36,5 +36,17 @@ class LeaderParams(Params):
     def mean_motion_rad_s(self) -> float:
         return math.sqrt(self.mu_m3_s2 / self.semi_major_axis_m) / self.semi_major_axis_m
 
+    def idle_keys(self) -> IdleKeys:
+        yield ("inclination_rad", "argument_of_periapsis_rad"), "in a block that has no J2 or drag"
 
-KnownLeader = Annotated[LeaderParams, about("The leader's orbit.", source="plant.leader", fixed=True)]
+
+class PerturbedLeader(LeaderParams):
+    """A Kepler orbit that starts at periapsis, in a block that can have J2 and drag."""
+
+    def idle_keys(self) -> IdleKeys:
+        return ()
+
+
+TILT_KEYS = ("leader.inclination_rad", "leader.argument_of_periapsis_rad")
+FROM_PLANT = about("The leader's orbit.", source="plant.leader", fixed=True)
+KnownLeader = Annotated[LeaderParams, FROM_PLANT]

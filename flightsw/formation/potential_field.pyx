@@ -44,6 +44,10 @@ class FieldLawParams(Params):
         float, Meta(ge=0, le=1), about("A sideways push, as a share of the repulsion. It breaks a symmetric deadlock.")
     ] = 0.0
 
+    def idle_keys(self):
+        if not self.field_gain:
+            yield ("field_margin_m", "field_width_m2", "field_swirl"), "while field_gain is 0"
+
 
 cdef class FieldLaw(Block):
     """A tracking law that every neighbour repels, from where it was last heard."""
@@ -69,6 +73,10 @@ cdef class FieldLaw(Block):
         self.margin, self.width, self.swirl = params.field_margin_m, params.field_width_m2, params.field_swirl
         self.strength = params.field_gain * exp(3 * self.margin) / 6
         self.never_heard = NEVER_HEARD_S
+
+    def idle_keys(self):
+        if not self.neighbours:
+            yield ("field_gain", "field_margin_m", "field_width_m2", "field_swirl"), "while it hears no other craft"
 
     cdef Vec3 repulsion(self, Vec3 position) noexcept nogil:
         """Eq. 3.26, in m/s2. The difference of the two ranges is taken without its sign, or it could attract."""

@@ -38,6 +38,10 @@ class AdaptiveParams(Params):
     disturbance_gain: Annotated[NonNegative, about("How fast the disturbance estimate adapts, in SI.")] = 0.0
     mass_range: Annotated[float, Meta(ge=1), about("The mass estimate stays within this factor of mass_kg.")] = 2.0
 
+    def idle_keys(self):
+        if not self.mass_gain:
+            yield ("mass_range",), "while mass_gain is 0"
+
 
 cdef class AdaptiveLaw(Block):
     """On each axis, force = mass (holding + sliding acceleration) - disturbance - switching sat(surface / layer).

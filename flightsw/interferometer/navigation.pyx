@@ -292,6 +292,11 @@ class TranslationFilterParams(Params):
     velocity_sigma_m_s: Annotated[NonNegative, about("The first guess's standard deviation.", fixed=True)] = 0.03
     stale_s: Annotated[Positive, about("It warns after so long without a fix.")] = 5.0
 
+    def idle_keys(self):
+        if self.camera:
+            yield ("camera",), "here: the block cluster-fix weighs the sightings"
+            yield ("position_noise_m",), "with a camera"
+
 
 cdef class TranslationFilter(Block):
     """A Kalman filter on each axis, driven by the commanded thrust or, when aided, by an accelerometer."""

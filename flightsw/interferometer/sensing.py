@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from flightsw.attitude.sensor_params import SampleRate
 from flightsw.core.declare import XYZ, Signal
-from flightsw.core.params import Params, Positive, about
+from flightsw.core.params import IdleKeys, Params, Positive, about
 
 MOST_SIGHTED = 12  # the largest Golay array. A message has a fixed length.
 
@@ -37,9 +37,15 @@ class AccelerometerParams(Params):
 class KnownRangeAndAngles(RangeAndAnglesParams):
     rate_hz: SampleRate = None
 
+    def idle_keys(self) -> IdleKeys:
+        yield ("distribution", "rate_hz"), "on board, where only the deviations are used"
+
 
 class KnownAccelerometer(AccelerometerParams):
     rate_hz: SampleRate = None
+
+    def idle_keys(self) -> IdleKeys:
+        yield ("rate_hz",), "on board, where only the deviation is used"
 
 
 CAMERA_SHEET = about("The range-and-angles sensor's data sheet.", source="sensors.type=range-and-angles", fixed=True)

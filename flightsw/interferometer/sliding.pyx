@@ -39,6 +39,12 @@ class DiscreteSlidingParams(Params):
     silence_s: Annotated[Positive, about("A neighbour unheard for longer is avoided by sight alone.")] = 3.0
     camera: Annotated[sensing.KnownRangeAndAngles | None, sensing.CAMERA_SHEET] = None
 
+    def idle_keys(self):
+        if self.camera:
+            yield ("camera",), "here: the block cluster-fix weighs the sightings"
+        if not self.field_gain_per_s:
+            yield ("field_scale_m", "field_reach_m", "silence_s"), "while field_gain_per_s is 0"
+
 
 cdef class DiscreteSliding(Block):
     """Chooses the force and torque that take both surfaces, predicted one cycle ahead, along a power-rate law.
@@ -78,6 +84,10 @@ cdef class DiscreteSliding(Block):
 
     def uses(self, port):
         return port != "sighted" or self.params.camera is not None
+
+    def idle_keys(self):
+        if not self.neighbours:
+            yield ("field_gain_per_s", "field_scale_m", "field_reach_m", "silence_s"), "while it hears no other craft"
 
     def configure(self, params):
         self.mass, self.inertia = params.mass_kg, as_mat3(params.inertia_kg_m2)

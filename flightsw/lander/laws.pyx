@@ -159,6 +159,10 @@ class AdaptationParams(Params):
     ] = (0.1, 10.0)
     initial_gains: Annotated[tuple[float, float, float], about("K1, K2 and L when the law starts.")] = (0.0, -2.75, 0.0)
 
+    def idle_keys(self):
+        if not any(self.adaptation):
+            yield ("slope_per_s",), "while adaptation is zero"
+
 
 cdef struct Adaptation:
     double slope, of_error_gain, of_rate_gain, bias_by_error, bias_by_rate

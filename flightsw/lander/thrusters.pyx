@@ -55,6 +55,12 @@ class ThrustersParams(Params):
     level_rad: Annotated[NonNegative, about("The pitch within which it counts as level.")] = math.radians(0.5)
     rising_m_s: Annotated[NonNegative, about("The speed above which it counts as rising.")] = 0.001
 
+    def idle_keys(self):
+        if not self.pulsed:
+            yield ("min_torque_n_m", "min_force_n", "detect_faults"), "while pulsed is false"
+        if not self.suppress_bounce:
+            yield ("level_rad", "rising_m_s"), "while suppress_bounce is false"
+
 
 cdef class Thrusters(Block):
     """Pulses one cycle long, from the thrusters that work (Brown 2010, eqs. 3.7, 3.8). Pitch comes before lift."""

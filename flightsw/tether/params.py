@@ -5,7 +5,7 @@ Gains have no units, as published: time is in radians of orbit, and length in un
 
 from typing import Annotated, Literal
 
-from flightsw.core.params import NonNegative, Params, Positive, about
+from flightsw.core.params import IdleKeys, NonNegative, Params, Positive, about
 
 
 class TetherLawParams(Params):
@@ -33,6 +33,10 @@ class InvertingParams(TetherLawParams):
     ] = 1e-9
     tether_length_m: Annotated[Positive, about("Unstretched.", source="plant.tether_length_m")]
     drop_m: Annotated[NonNegative, about("Of the attachments below the centre.", source="plant.drop_m")]
+
+    def idle_keys(self) -> IdleKeys:
+        if not self.switching_gain:
+            yield ("layer",), "while switching_gain is 0"
 
 
 class SlidingParams(InvertingParams):

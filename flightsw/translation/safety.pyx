@@ -167,6 +167,10 @@ cdef class SafetyFilter(Block):
         self.margin = 0.02 * self.keep_out if params.margin_m is None else params.margin_m
         self.silence, self.flatten = params.silence_s or 0.0, 0.0 if params.planar else 1.0
 
+    def idle_keys(self):
+        if not self.neighbours:
+            yield ("cooperative", "braking_share", "margin_m", "lag_s", "silence_s"), "while it hears no other craft"
+
     def reset(self):
         cdef int face
         self.others, self.started, self.detour, self.at_risk = len(self.neighbours), self.now(), 0, False

@@ -47,6 +47,10 @@ cdef class WheelBlock(Block):
 class PseudoInverseParams(WheelParams):
     weights: Annotated[EachNonNegative, about("How readily each wheel is used; 0 leaves it out.")] = 1.0
 
+    def idle_keys(self):
+        if self.weights and not isinstance(self.weights, list):
+            yield ("weights",), "as one value for all wheels: only their ratios count"
+
 
 cdef class PseudoInverse(WheelBlock):
     """The least-squares wheel torques that make the body torque, each then clipped."""

@@ -36,6 +36,10 @@ class VoltageDriveParams(Params):
     max_voltage_v: Annotated[Positive, known("The supply.", "max_voltage_v")] = 5.0
     coast_failed: Annotated[bool, about("Let a wheel coast once wheel-watch has switched it off.", fixed=True)] = False
 
+    def idle_keys(self):
+        if not np.any(self.coulomb_friction_n_m):
+            yield ("smooth_friction_rad_s",), "while coulomb_friction_n_m is 0"
+
 
 cdef class VoltageDrive(Block):
     """Inverts the motor model (Godard 2010, eqs. 4.21-4.28): v = K speed + R / K (torque + friction) + dead zone.
@@ -68,6 +72,10 @@ cdef class VoltageDrive(Block):
 
     def uses(self, port):
         return port != "state" or self.params.coast_failed
+
+    def idle_keys(self):
+        if self.kind == VoltageDrive.kind:
+            yield ("axes",), "in this drive, which only counts them"
 
     cdef void step(self) noexcept nogil:
         cdef int wheel

@@ -31,6 +31,10 @@ class AdaptiveSlidingParams(WheelParams):
     leakage_per_s: Annotated[NonNegative, about("b1: how fast the adaptive gain decays.")] = 0.5
     adaptation_gain: Annotated[NonNegative, about("b2: how fast it grows with the sliding variable.")] = 2.5
 
+    def idle_keys(self):
+        if not self.adaptation_gain:
+            yield ("leakage_per_s",), "while adaptation_gain is 0"
+
 
 cdef class AdaptiveSliding(WheelBlock):
     """Adaptive sliding control that rides out wheel faults without detecting them (Godard 2010, eqs. 4.29, 4.38-4.40).

@@ -50,6 +50,12 @@ class Hose(Params):
     sway: Annotated[NonNegative, about("The share by which both vary.")] = 0.3
     period_s: Annotated[Positive, about("Of the sway.")] = 30.0
 
+    def idle_keys(self):
+        if not self.sway:
+            yield ("period_s",), "while sway is 0"
+        if not (any(self.force_n) or self.torque_n_m):
+            yield ("sway", "period_s"), "without force_n or torque_n_m"
+
 
 class AirbedParams(Params):
     mass_kg: Annotated[Positive, about("The air that it loses is not taken off.")]
@@ -71,6 +77,10 @@ class AirbedParams(Params):
     def check(self) -> None:
         if any([abs(place) > side / 2 - self.radius_m for place, side in zip(self.position_m, self.table_m)]):
             raise BadValue("position_m", "is off the table, whose centre is the origin.")
+
+    def idle_keys(self):
+        if self.hose:
+            yield ("tank.bearing_flow_kg_s", "tank.bearing_pa"), "while a hose feeds the bearings"
 
 
 cdef class Airbed(Plant):

@@ -39,6 +39,10 @@ class Sun(Params):
         if self.reflectance > 1:
             raise BadValue("reflectance", "must be at most 1.")
 
+    def idle_keys(self):
+        if not self.mass_kg_per_m2:
+            yield ("reflectance",), "without mass_kg_per_m2"
+
 
 class Disturbance(Params):
     """amplitude_n [sin a, cos a, sin a], where a is the craft's number times frequency_rad_s times the time."""
@@ -64,6 +68,10 @@ class OrbiterParams(BodyParams):
             raise BadValue("position_m", "is missing, or is the centre of the asteroid.")
         if self.mass_ramp and self.thrusters.propellant_kg:
             raise BadValue("mass_ramp", "cannot go with thrusters.propellant_kg, which sets the mass too.")
+
+    def idle_keys(self):
+        if self.asteroid.harmonics:
+            yield ("asteroid.c20_m2", "asteroid.c22_m2"), "beside harmonics, which take its place"
 
 
 cdef class Orbiter(ThrustedBody):

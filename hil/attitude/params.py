@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from flightsw.attitude.params import IDENTITY, Quaternion, Vectors, has_direction, is_inertia, torque_arms
-from flightsw.core.params import ZERO, Matrix, NonNegative, Params, Positive, Vector, about, each
+from flightsw.core.params import ZERO, IdleKeys, Matrix, NonNegative, Params, Positive, Vector, about, each
 from flightsw.errors import BadValue
 from flightsw.orbit.epoch import days_since_j2000
 from flightsw.wheels.params import Axes, EachNonNegative, EachPositive, unit_axes
@@ -72,6 +72,10 @@ class MotorWheels(IdealWheels, tag="dc-motor"):
     )
     max_voltage_v: Annotated[Positive, about("The supply.")] = 5.0
 
+    def idle_keys(self) -> IdleKeys:
+        if not np.any(self.coulomb_friction_n_m):
+            yield ("smooth_friction_rad_s",), "while coulomb_friction_n_m is 0"
+
 
 class Disturbance(Params):
     """A torque in body axes: amplitude (1 + rate_gain |rate|^2) sin(frequency t + phase) on each."""
@@ -82,6 +86,10 @@ class Disturbance(Params):
         np.pi / 2,
     ) * 3
     rate_gain_s2: Annotated[NonNegative, about("Growth with the rate, which is relative to `frame`.")] = 0.0
+
+    def idle_keys(self) -> IdleKeys:
+        if not any(self.amplitude_n_m):
+            yield ("frequency_rad_s", "phase_rad", "rate_gain_s2"), "while amplitude_n_m is zero"
 
 
 class Bearing(Params):
@@ -103,6 +111,14 @@ class EnvironmentParams(Params):
     density_altitude_m: Annotated[NonNegative, about("Where that density holds.")] = 500e3
     scale_height_m: Annotated[Positive, about("The climb over which it falls by e.")] = 63822.0
     solar_pressure_pa: Annotated[NonNegative, about("On the area shown to the Sun: 4.54e-6 if black.")] = 4.54e-6
+
+    def idle_keys(self) -> IdleKeys:
+        if not (self.density_kg_m3 and self.drag_coefficient):
+            yield ("density_altitude_m", "scale_height_m"), "without drag"
+        if not (any(self.size_m) and any(self.centre_of_mass_m)):
+            keys = "drag_coefficient", "density_kg_m3", "density_altitude_m", "scale_height_m", "solar_pressure_pa"
+            yield keys, "unless both size_m and centre_of_mass_m are given"
+            yield ("size_m", "centre_of_mass_m"), "alone: a torque takes both size_m and centre_of_mass_m"
 
 
 class Magnetorquers(Params):

@@ -12,7 +12,7 @@ from flightsw.orbit.earth cimport earth_radius, earth_rate
 from hil.translation.body cimport ThrustedBody
 
 from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
-from flightsw.formation.params import LeaderParams
+from flightsw.formation.params import TILT_KEYS, PerturbedLeader
 from hil.translation.params import BodyParams
 
 cdef enum:  # the leader's part of the state
@@ -38,9 +38,13 @@ class ForceDisturbance(Params):
     amplitude_n: Annotated[Vector, about("Its periodic part.")] = ZERO
     harmonic: Annotated[Vector, about("Cycles an orbit.")] = (1.0, 1.0, 1.0)
 
+    def idle_keys(self):
+        if not any(self.amplitude_n):
+            yield ("harmonic",), "while amplitude_n is zero"
+
 
 class RelativeOrbitParams(BodyParams):
-    leader: Annotated[LeaderParams, about("The orbit of the frame's origin.")]
+    leader: Annotated[PerturbedLeader, about("The orbit of the frame's origin.")]
     dynamics: Annotated[
         Literal["nonlinear", "linear", "error"],
         about("Linear is Tschauner-Hempel. Error is linear about target_m, as if holding that point were free."),
@@ -51,6 +55,14 @@ class RelativeOrbitParams(BodyParams):
     radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = earth_radius()
     drag: Annotated[Drag | None, about("Differential drag.")] = None
     disturbance: Annotated[ForceDisturbance | None, about("A test force.")] = None
+
+    def idle_keys(self):
+        if self.dynamics != "error":
+            yield ("target_m",), 'unless dynamics is "error"'
+        if not self.j2:
+            yield ("perturbed_leader", "radius_m"), "while j2 is 0"
+        if not (self.j2 or self.drag):
+            yield TILT_KEYS, "without j2 or drag"
 
 
 cdef class RelativeOrbit(ThrustedBody):

@@ -58,12 +58,22 @@ class Asteroid(Params):
     damping_n_s_per_m: Annotated[Positive, about("Its damping.")] = 2500.0
     plastic_n_per_m: Annotated[Positive, about("The load that dents plastic ground by a metre.")] = 8e5
 
+    def idle_keys(self):
+        if self.surface != "elastic":
+            yield ("elastic_n_per_m", "damping_n_s_per_m"), 'unless surface is "elastic"'
+        if self.surface != "plastic":
+            yield ("plastic_n_per_m",), 'unless surface is "plastic"'
+
 
 class Layer(Params):
     material: Annotated[Literal["rock", "porous", "voids"], about("A steady push, a cosine, or on and off.")]
     duration_s: Annotated[Positive, about("How long the drill takes to pass it.")]
     force_n: Annotated[NonNegative, about("The drill's greatest push.")] = 1.429
     period_s: Annotated[Positive, about("Of the cosine, or of the voids.")] = 2.0
+
+    def idle_keys(self):
+        if self.material == "rock":
+            yield ("period_s",), "in rock"
 
 
 class LanderParams(Params):

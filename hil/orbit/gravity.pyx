@@ -34,6 +34,10 @@ class GravityParams(Params):
                 raise BadValue(f"harmonics[{row}]", f"gives degree {degree}, order {order} again (j2 is 2, 0).")
             seen.add((degree, order))
 
+    def idle_keys(self):
+        if not any([order for _, order, _, _ in self.harmonics]):
+            yield ("spin_rate_rad_s", "spin_angle_rad"), "without a harmonic of order 1 or more"
+
 
 @cython.final
 cdef class Gravity:

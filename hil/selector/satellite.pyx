@@ -113,6 +113,10 @@ cdef class MicroSatellite(Plant):
             return self.craft_count > 1
         return port != "bound" or self.craft_count == 1
 
+    def idle_keys(self):
+        if self.craft_count == 1:
+            yield ("link_bit_s", "link_w"), "without other craft"
+
     def configure(self, params):
         self.gravity = Gravity(params.orbit.gravity)
         self.full, self.survival, self.size = params.full_battery_j, params.survival_battery_j, params.memory_size_bit

@@ -40,6 +40,10 @@ class Disturbance(Params):
         if self.end_s is not None and self.end_s <= self.start_s:
             raise BadValue("end_s", "must be after start_s.")
 
+    def idle_keys(self):
+        if not self.torque_n_m:
+            yield ("start_s", "end_s"), "while torque_n_m is 0"
+
 
 class TwoTetherParams(Params):
     inertia_kg_m2: Annotated[Positive, about("In pitch, which is about the orbit normal.")]
