@@ -12,7 +12,7 @@ from flightsw.orbit.earth cimport earth_radius, earth_rate
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import NonNegative, Positive, about
-from flightsw.formation.params import FROM_PLANT, TILT_KEYS, PerturbedLeader
+from flightsw.formation.params import FROM_PLANT, PerturbedLeader
 from flightsw.formation.potential_field import FieldLawParams
 from flightsw.translation import signals
 
@@ -49,7 +49,7 @@ class ImmersionParams(FieldLawParams):
         if not (self.density_kg_m3 and (self.area_m2 or self.leader_area_m2_kg)):
             yield ("density_kg_m3", "area_m2", "leader_area_m2_kg", "spin_rate_rad_s"), "without both air and an area"
         if not (self.j2 or self.density_kg_m3):
-            yield TILT_KEYS, "without J2 or drag"
+            yield ("leader.inclination_rad", "leader.argument_of_periapsis_rad"), "without J2 or drag"
 
 
 cdef class ImmersionInvariance(FieldLaw):

@@ -47,6 +47,5 @@ class PerturbedLeader(LeaderParams):
         return ()
 
 
-TILT_KEYS = ("leader.inclination_rad", "leader.argument_of_periapsis_rad")
 FROM_PLANT = about("The leader's orbit.", source="plant.leader", fixed=True)
 KnownLeader = Annotated[LeaderParams, FROM_PLANT]

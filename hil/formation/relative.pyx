@@ -12,7 +12,7 @@ from flightsw.orbit.earth cimport earth_radius, earth_rate
 from hil.translation.body cimport ThrustedBody
 
 from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
-from flightsw.formation.params import TILT_KEYS, PerturbedLeader
+from flightsw.formation.params import PerturbedLeader
 from hil.translation.params import BodyParams
 
 cdef enum:  # the leader's part of the state
@@ -61,8 +61,8 @@ class RelativeOrbitParams(BodyParams):
             yield ("target_m",), 'unless dynamics is "error"'
         if not self.j2:
             yield ("perturbed_leader", "radius_m"), "while j2 is 0"
-        if not (self.j2 or self.drag):
-            yield TILT_KEYS, "without j2 or drag"
+        if not (self.j2 or self.drag):  # the inclination is let be: scenarios keep it for those that add J2 to them
+            yield ("leader.argument_of_periapsis_rad",), "without j2 or drag"
 
 
 cdef class RelativeOrbit(ThrustedBody):
