@@ -193,7 +193,7 @@ class EstimationErrorParams(Params):
 
 
 cdef class EstimationError(Block):
-    """The truth less the estimate."""
+    """The truth less the estimate; half a turn while there is no estimate."""
 
     cdef public Port attitude, true_attitude, bias, true_bias, error, error_angle, bias_error
 
@@ -217,6 +217,8 @@ cdef class EstimationError(Block):
 
     cdef void step(self) noexcept nogil:
         cdef Quat turn = shortest(conjugate(self.attitude.quat()) * self.true_attitude.quat())
+        if turn.w == 0 and norm(turn.v) == 0:
+            turn = Quat(0, Vec3(1, 0, 0))
         self.error_angle.put(angle(turn))
         self.error.set(angle(turn) * unit(turn.v) if norm(turn.v) > 0 else Vec3())
         if self.bias_error is not None:

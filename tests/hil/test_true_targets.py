@@ -187,3 +187,10 @@ def test_a_users_monitor_can_give_the_true_target(own_guidance):
     recording = hil.run(own_guidance, {"monitors.target.type": f"{own_guidance.parent}/own.py:Upright"})
     assert recording["truth.pointing_error"] == pytest.approx(rotation(recording["truth.attitude"]).magnitude())
     assert "target-on-board" not in event_names(recording)
+
+
+def test_an_attitude_that_is_not_known_at_all_is_half_a_turn_out():
+    dead = {"faults.blind": {"signal": "sensor.attitude", "type": "dead", "start_s": 1.0}, "run.duration_s": 2.0}
+    recording = hil.run("attitude/slew", dead | {"monitors.known": {"type": "estimation-error", "gyro_bias": False}})
+    assert recording["truth.estimation_angle"] == pytest.approx(np.where(recording.time_s < 1, 0, np.pi), abs=1e-12)
+    assert np.linalg.norm(recording["truth.estimation_error"][-1]) == pytest.approx(np.pi)
