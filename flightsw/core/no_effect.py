@@ -36,8 +36,9 @@ def notices(nodes: Sequence[Node], table_of: Callable[[str], Any], validated: Va
     """`table_of` gives what the scenario has at a key. `validated` fills a table in from its sources."""
     found = []
     for node in nodes:
+        if not isinstance(node.block.params, Params) or not (table := table_of(node.key)):
+            continue
         for path, cause in _idle(node).items():
-            table = table_of(node.key)
             key = _as_typed(table, path)
             if key and _differs(node, path, table, validated) and not _read_elsewhere(node, path, nodes, table_of):
                 found.append(Node(Notice(f"{node.key}{key} has no effect {cause}"), node.key + key, flight=False))
