@@ -25,6 +25,7 @@ def before_the_run(scenario: Scenario, crafts: Sequence[Craft]) -> Iterator[Find
         for key in _unread_in_the_model(crafts):
             yield "", NO_EFFECT, f"model.{key} has no effect: no flight block takes it from the model"
     for craft in crafts:
+        yield from ((craft.name, NO_EFFECT, text) for text in craft.idle_keys)
         for node in craft.nodes:
             for key, length in _far_from_unit(node.block.params):
                 text = f"{node.key}.{key} is a quaternion of length {length:.4g}, and was scaled to 1"

@@ -13,7 +13,7 @@ from flightsw.scenario.merge import lookup
 if TYPE_CHECKING:
     from groundsw.recording import Recording
 
-EVENTS = (NO_EFFECT, DOUBTFUL, "step-too-long")
+EVENTS = (NO_EFFECT, DOUBTFUL, "step-too-long", "target-on-board")
 
 
 def warnings(recording: "Recording") -> list[str]:
