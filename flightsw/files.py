@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import datetime
 import functools
 import itertools
 import json
@@ -18,6 +19,8 @@ MAX_FILE_BYTES = 16 * 2**20
 _USUAL_BYTES = 2**16
 _QUOTED = "\"[^\"]*\"|'[^']*'"
 _DECIMAL_COMMAS = re.compile(r"\[\s*(?:[-+]?\d+,\d+, +)+[-+]?\d+,\d+\s*\]")  # [1,5, 2,5]
+# TOML allows a leap second, and tomllib does not. Strings and comments are matched so as to be passed over.
+_BARE_LEAP_SECOND = re.compile(rf"{_QUOTED}|#.*|(\d{{4}}-\d\d-\d\d[Tt ]\d\d:\d\d:60(?:\.\d+)?(?:[Zz]|[-+]\d\d:\d\d)?)")
 _SLIPS = {
     "\u201c\u201d\u2018\u2019\u201e": 'curly quotes; use straight ones (")',
     "\u2212\u2013\u2014": "a dash in place of a minus sign (-)",
@@ -88,7 +91,28 @@ def _parsed(text: str) -> dict[str, Any]:
         if found := _DECIMAL_COMMAS.search(re.sub(_QUOTED, "", without_comment(line))):
             advice = "Use points, or else put a space after every comma."
             raise InputError(f"line {number}: {found[0][:60]} seems to have decimal commas. {advice}")
-    return tomllib.loads(text)
+    return _loads(text)
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        table = tomllib.loads(_BARE_LEAP_SECOND.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text))
+    return {key: plain(value) for key, value in table.items()}
+
+
+def plain(value: Any) -> Any:
+    """A copy made of tables, lists, numbers and text, which every stored format can hold. A date becomes text."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat().replace("+00:00", "Z")
+    return value
 
 
 def _copied(value: Any) -> Any:
@@ -126,7 +150,7 @@ def parse_value(text: str) -> Any:
     spaced_numbers = re.fullmatch(r"[-+.\deE_]+(\s+[-+.\deE_]+)+", text.strip())
     for candidate in (text, f"[{', '.join(text.split())}]" if spaced_numbers else text):
         with contextlib.suppress(ValueError, RecursionError):
-            parsed = tomllib.loads(f"value = {candidate}")
+            parsed = _loads(f"value = {candidate}")
             if len(parsed) == 1:
                 return parsed["value"]
     with contextlib.suppress(ValueError):

@@ -39,7 +39,8 @@ def run_scenario(
             bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))
             progress = None
         bridge.connect()
-        stretch = max(1, _BLOCK_STEPS_AT_A_TIME // (sum(len(craft.nodes) for craft in stack.crafts) * run.substeps))
+        block_steps = sum(len(craft.nodes) for craft in stack.crafts) * (run.substeps or 1)
+        stretch = max(1, _BLOCK_STEPS_AT_A_TIME // block_steps)
         piece = spool.rows_in_a_piece(rows)
         stretch = min(stretch, piece * run.record_every)
         try:

@@ -134,6 +134,9 @@ cdef class HeadingHold(Block):
         self.torque.put(-self.inertia * self.frequency * (self.frequency * error + 2 * rate_error))
 
 
+SLOWEST_VALVE_S = 0.1
+
+
 class ValveDriveParams(Params):
     mass_kg: KnownMass
     jets: KnownJets = Jets()
@@ -153,6 +156,7 @@ cdef class ValveDrive(Block):
     cdef double mass, min_pulse
     cdef bint emulating, cancelling
     cdef double[4] owed  # on each line of thrust: the signed time that is yet to be fired
+    cdef double[4] open_for  # and the signed length so far of a pulse that filled the last cycle
 
     kind = "valves"
     role = "drive"
@@ -172,15 +176,15 @@ cdef class ValveDrive(Block):
         return port != "free" or self.params.leader is not None
 
     def configure(self, params):
-        if params.min_pulse_s > self.dt:
-            raise BadValue("min_pulse_s", f"is longer than a cycle ({self.dt:g} s).")
+        if params.min_pulse_s > max(self.dt, SLOWEST_VALVE_S):
+            raise BadValue("min_pulse_s", f"is longer than a cycle, and than any such valve's ({SLOWEST_VALVE_S:g} s).")
         if self.every != 1:
             raise BadValue("rate_hz", "must be run.rate_hz: each cycle's pulses are fired anew.")
         self.mass, self.jets, self.min_pulse = params.mass_kg, as_jets(params.jets), params.min_pulse_s
         self.emulating, self.cancelling = params.leader is not None, params.cancel_drift
 
     def reset(self):
-        self.owed = [0, 0, 0, 0]
+        self.owed, self.open_for = [0, 0, 0, 0], [0, 0, 0, 0]
 
     cdef void step(self) noexcept nogil:
         cdef double thrust = thrust_at(self.jets, self.pressure.get())
@@ -210,9 +214,13 @@ cdef class ValveDrive(Block):
         self.pulse(3, 5, (scale * push.y - on_y) / 2)
 
     cdef void pulse(self, int line, int valve, double duty) noexcept nogil:
-        """Of the two valves that oppose each other on a line, one at most opens."""
+        """Of the two valves that oppose each other on a line, one at most opens. A pulse may outlast its cycle."""
         cdef double owed = self.owed[line] + duty * self.dt
         cdef double fired = clip(owed, self.dt) if fabs(owed) >= self.min_pulse else 0
+        cdef double way = sign(self.open_for[line]), lacking = self.min_pulse - fabs(self.open_for[line])
+        if way != 0 and (lacking > 1e-9 * self.dt or way * owed >= self.dt):
+            fired = way * min(self.dt, max(lacking, way * owed))
+        self.open_for[line] = fired + (self.open_for[line] if way * fired > 0 else 0) if fabs(fired) == self.dt else 0
         self.owed[line] = owed - fired
         self.valve_time.data[valve] = max(0.0, fired)
         self.valve_time.data[valve + 2] = max(0.0, -fired)

@@ -18,6 +18,8 @@ from flightsw.attitude import signals
 from flightsw.attitude.params import has_direction
 from flightsw.core.declare import Signal
 from flightsw.core.params import Params, Vector, about
+from flightsw.errors import BadValue
+from flightsw.orbit.elements import EARTH_MU_M3_S2, CentralMu, is_earth
 from flightsw.orbit.epoch import KnownEpoch, days_since_j2000
 from flightsw.translation.signals import POSITION, VELOCITY
 
@@ -87,6 +89,11 @@ class GroundTargetParams(Params):
     epoch: KnownEpoch
     latitude_rad: Annotated[float, Meta(ge=-math.pi / 2, le=math.pi / 2), about("Geocentric, north positive.")]
     longitude_rad: Annotated[float, about("East of Greenwich.")]
+    mu_m3_s2: CentralMu = EARTH_MU_M3_S2
+
+    def check(self):
+        if not is_earth(self.mu_m3_s2):
+            raise BadValue("type", "points at a site on the Earth, and the orbit is round another body.")
 
 
 cdef class GroundTarget(Block):

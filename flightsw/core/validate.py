@@ -9,12 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 from msgspec import inspect
 
-from flightsw.core.params import Params
+from flightsw.core.params import Matrix, Params, unit_of
 from flightsw.errors import BadValue, choose, suggest
 
 P = TypeVar("P", bound=Params)
 
 _DEGREES = re.compile(r"_deg(?=$|_s2?$)")
+_MATRIX = inspect.type_info(Matrix)
 _PLAIN_WORDS = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -79,6 +80,8 @@ def validate(kind: type[P], table: object) -> P:
         if key in values:
             raise BadValue(typed, f"says the same as {typed_as[key]}; keep one.")
         typed_as[key] = typed
+        if takes_diagonal(key, fields[key]):
+            value = _from_diagonal(value)
         try:
             values[key] = _prepare(fields[key].type, value if key == typed else to_radians(value))
         except BadValue as error:
@@ -120,6 +123,18 @@ def to_radians(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_radians(item) for item in value]
     return math.radians(value) if type(value) in (int, float) and abs(value) < 1e308 else value
+
+
+def takes_diagonal(key: str, field: Field) -> bool:
+    """Whether it is an inertia matrix, for which the three principal moments may stand."""
+    options = field.type.types if isinstance(field.type, inspect.UnionType) else (field.type,)
+    return _MATRIX in options and unit_of(key) == "kg m2"
+
+
+def _from_diagonal(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) == 3 and all(isinstance(item, int | float) for item in value):
+        return [[item if row == column else 0.0 for column in range(3)] for row, item in enumerate(value)]
+    return value
 
 
 def _prepare(kind: inspect.Type, value: Any) -> Any:

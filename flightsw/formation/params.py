@@ -26,7 +26,7 @@ class LeaderParams(Params):
     mu_m3_s2: Annotated[Positive, about("The gravitational parameter. The Earth's if left out.")] = EARTH_MU_M3_S2
 
     def check(self) -> None:
-        refuse_inside_the_earth("periapsis_m", self.semi_major_axis_m, self.mu_m3_s2)
+        refuse_inside_the_earth("periapsis_m", self.periapsis_m, self.mu_m3_s2)
 
     @property
     def semi_major_axis_m(self) -> float:

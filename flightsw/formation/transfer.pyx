@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import math
 from typing import Annotated
 
 from libcpp.vector cimport vector
@@ -24,6 +25,7 @@ from flightsw.translation import signals
 from flightsw.translation.params import KnownMass, RequiredMaxForce
 from flightsw.translation.target import FixedPointParams
 
+MOST_ORBITS = 300  # beyond this the planner has fewer than ten slots an orbit, too few to describe a burn
 cdef double SETTLING = 0.02  # of the duration: it does not plan again this soon after a plan, or before arriving
 
 cdef enum:  # as in `events`
@@ -49,6 +51,9 @@ class TransferParams(FixedPointParams):
     def check(self):
         if self.lead_s >= self.duration_s:
             raise BadValue("lead_s", "must be less than duration_s, which includes it.")
+        if self.duration_s * self.leader.mean_motion_rad_s > MOST_ORBITS * math.tau:
+            longest = MOST_ORBITS * math.tau / self.leader.mean_motion_rad_s
+            raise BadValue("duration_s", f"must be at most {longest:.4g} s: a plan spans up to {MOST_ORBITS} orbits.")
 
 
 cdef class Transfer(FixedPoint):

@@ -12,9 +12,13 @@ from flightsw.errors import BadValue
 
 EARTH_MU_M3_S2 = 3.986004418e14
 _EARTH_POLAR_RADIUS_M = 6356752.0
+_EARTH_MU_DOUBT = 1e-2  # as of 4e14
 _NONE = 1e-11  # an eccentricity, or the sine of an inclination, below which there is no periapsis or node
 
 Array = NDArray[np.float64]
+CentralMu = Annotated[
+    Positive, about("That of the body that is orbited.", source="plant.orbit.gravity.mu_m3_s2", fixed=True)
+]
 
 
 class Elements(Params):
@@ -26,9 +30,14 @@ class Elements(Params):
     true_anomaly_rad: Annotated[float, about("From periapsis.")] = 0.0
 
 
+def is_earth(mu_m3_s2: float) -> bool:
+    """The central body is known by its gravitational parameter, to however many digits that is given."""
+    return math.isclose(mu_m3_s2, EARTH_MU_M3_S2, rel_tol=_EARTH_MU_DOUBT)
+
+
 def refuse_inside_the_earth(key: str, distance_m: float, mu_m3_s2: float) -> None:
     """Kilometres for metres, or a height for a radius, would otherwise fly on and give nonsense."""
-    if distance_m < _EARTH_POLAR_RADIUS_M and math.isclose(mu_m3_s2, EARTH_MU_M3_S2, rel_tol=1e-3):
+    if distance_m < _EARTH_POLAR_RADIUS_M and is_earth(mu_m3_s2):
         raise BadValue(key, "puts the orbit inside the Earth. Give metres from its centre: 500 km up is 6878e3.")
 
 

@@ -28,6 +28,8 @@ def blamed_on(key: str, block: Block | None = None) -> Iterator[None]:
     except LoopsatError:
         raise
     except Exception as error:
+        if isinstance(error, ArithmeticError) and not isinstance(block, PythonBlock):
+            raise BadValue(key, "a number that it is given is too large or too small to compute with.") from None
         if not isinstance(block, PythonBlock):
             raise
         raise BadValue(key, catalog.describe_failure(error)) from None

@@ -10,8 +10,8 @@ from typing import Any
 from msgspec import inspect
 
 from flightsw.core import catalog
-from flightsw.core.params import unit_of
-from flightsw.core.validate import fields_of
+from flightsw.core.params import Vector, unit_of
+from flightsw.core.validate import fields_of, takes_diagonal
 from flightsw.scenario.schema import HELPERS, SCENARIO_FORMAT, CraftParams, ScenarioParams
 
 Schema = dict[str, Any]
@@ -60,6 +60,8 @@ class _Definitions:
         for key, field in fields_of(params).items():
             about: Schema = {"description": field.meaning} if field.meaning else {}
             value = self._blocks(key, params) or self._value(field.type)
+            if takes_diagonal(key, field):
+                value = {"anyOf": [value, self._value(inspect.type_info(Vector))]}
             if field.can_be_unset and not self._blocks(key, params):
                 value = {"anyOf": [value, _REMOVED]}
             default = {"default": field.default} if isinstance(field.default, int | float | str) else {}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from flightsw.core.catalog import is_user_type
 from flightsw.core.validate import validate
 from flightsw.errors import BadValue, InputError, choose, suggest
-from flightsw.files import read_toml
+from flightsw.files import plain, read_toml
 from flightsw.scenario.merge import assign, is_given, keys_of, lookup, merge, types_first, without
 from flightsw.scenario.schema import MAX_CRAFT, SCENARIO_FORMAT, CraftParams, ScenarioParams, Table
 
@@ -123,7 +123,7 @@ class Library:
         layers = self._read(str(source), Path(), (), set())
         (table, origins), file = _merged(layers), layers[-1].file
         for key, value in types_first(overrides or {}):
-            value = _anchored({"type" if key.endswith(".type") else "": _plain(value)}, Path()).popitem()[1]
+            value = _anchored({"type" if key.endswith(".type") else "": plain(value)}, Path()).popitem()[1]
             try:
                 table = assign(table, key, value)
             except BadValue as error:
@@ -224,12 +224,3 @@ def _anchored(table: Table, folder: Path) -> Table:
         name = str(table["key"]).rpartition(".")[2]
         anchored["values"] = [_anchored({name: value}, folder)[name] for value in table["values"]]
     return anchored
-
-
-def _plain(value: Any) -> Any:
-    """An override from Python as TOML would have given it."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -24,7 +24,7 @@ STATISTICS: tuple[str, ...] = get_args(Statistic)
 class RunParams(Params):
     duration_s: Annotated[Positive, about("The length of a run, rounded to whole cycles.")]
     rate_hz: Annotated[Positive, about("Control cycles a second.")]
-    substeps: Annotated[Count, about("Runge-Kutta steps a cycle.")] = 1
+    substeps: Annotated[Count | None, about("Runge-Kutta steps a cycle. Left out, their error chooses them.")] = None
     record_every: Annotated[Count, about("Record one cycle in this many, and the last. A live run keeps all.")] = 1
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1), about("Every noise stream is derived from it.")] = 0
     expect_abort: Annotated[bool, about("The run passes only if it aborts.")] = False
@@ -34,7 +34,7 @@ class RunParams(Params):
         return round(self.duration_s * self.rate_hz)
 
     def check(self) -> None:
-        if self.duration_s * self.rate_hz * self.substeps > MAX_STEPS:
+        if self.duration_s * self.rate_hz * (self.substeps or 1) > MAX_STEPS:
             raise BadValue("duration_s", f"needs over {MAX_STEPS:,} steps. Shorten it, or lower rate_hz or substeps.")
         if self.steps < 1:
             raise BadValue("duration_s", f"is shorter than one cycle ({1 / self.rate_hz:g} s).")

@@ -17,6 +17,7 @@ from flightsw.link.messages import Socket
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.schema import Table
 from groundsw.station.listener import listening
+from hil.core.plant import STEP_TOO_LONG
 from hil.virtual.pico import wires
 from hil.virtual.rig import Change, Delays, Rig
 
@@ -29,7 +30,7 @@ class _Truth(PythonBlock):
     inputs = {"after_board": signals.MEASURED_TANK_PRESSURE}
 
     def __init__(self, plant: Node, rig: Rig) -> None:
-        self.outputs, self.events = plant.outputs, plant.block.events
+        self.outputs, self.events = plant.outputs, (*plant.block.events, STEP_TOO_LONG)
         self._rig = rig
         self._texts: list[str] = []
 

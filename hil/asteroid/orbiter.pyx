@@ -4,13 +4,14 @@ from typing import Annotated
 
 from msgspec.structs import replace
 
-from libc.math cimport cos, sin, sqrt
+from libc.math cimport M_PI, cbrt, cos, sin, sqrt
 from libcpp.vector cimport vector
 
 from flightsw.asteroid.field cimport Field, field_of, free_acceleration
 from flightsw.core.algebra cimport Vec3, as_vec3, dot, load_vec3, norm, rotate_about_z
 from flightsw.core.block cimport Block, Port
 from hil.orbit.gravity cimport Gravity
+from hil.orbit.surface cimport abort_at_surface
 from hil.translation.body cimport ThrustedBody
 
 from flightsw.asteroid.params import Asteroid
@@ -24,6 +25,7 @@ from hil.translation.params import BodyParams
 
 SUN_MU_M3_S2 = 1.32712440018e20
 SOLAR_FORCE_N = 1e17  # the pressure of sunlight, times the square of the distance from the Sun
+IRON_MU_PER_M3 = 6.6743e-11 * 7900  # G times its density
 
 
 class Sun(Params):
@@ -57,11 +59,22 @@ class OrbiterParams(BodyParams):
     sun: Annotated[Sun | None, about("Its tide, and the pressure of its light.")] = None
     disturbance: Annotated[Disturbance | None, about("A periodic test force.")] = None
     mass_ramp: Annotated[MassRamp | None, about("A steady change of mass, whatever the thrust.")] = None
+    surface_radius_m: Annotated[
+        NonNegative | None, about("The run aborts this near to the centre. Left out, as if the body were solid iron.")
+    ] = None
+
+    def surface_m(self):
+        """`asteroid.radius_m` only encloses the body, so a craft may be inside it and still fly."""
+        if self.surface_radius_m is not None:
+            return self.surface_radius_m
+        return min(self.asteroid.radius_m, cbrt(self.asteroid.mu_m3_s2 / (4 * M_PI / 3 * IRON_MU_PER_M3)))
 
     def check(self):
         super().check()
         if not any(self.position_m):
             raise BadValue("position_m", "is missing, or is the centre of the asteroid.")
+        if norm(as_vec3(self.position_m)) < self.surface_m():
+            raise BadValue("position_m", "is under the surface of the asteroid. Give metres from its centre.")
         if self.mass_ramp and self.thrusters.propellant_kg:
             raise BadValue("mass_ramp", "cannot go with thrusters.propellant_kg, which sets the mass too.")
 
@@ -74,7 +87,7 @@ cdef class Orbiter(ThrustedBody):
     cdef Gravity gravity
     cdef bint has_harmonics
     cdef Vec3 sunward, disturbing
-    cdef double tide, pressure, disturbance, disturbance_rate, disturbed_at, final_mass, ramp_time
+    cdef double tide, pressure, disturbance, disturbance_rate, disturbed_at, final_mass, ramp_time, surface
 
     kind = "asteroid-orbit"
     Params = OrbiterParams
@@ -88,9 +101,13 @@ cdef class Orbiter(ThrustedBody):
         ThrustedBody.configure(self, params)
         asteroid = params.asteroid
         self.field, self.has_harmonics = field_of(asteroid), bool(asteroid.harmonics)
+        self.surface = params.surface_m()
         if asteroid.harmonics:
             gravity = GravityParams(
-                mu_m3_s2=asteroid.mu_m3_s2, radius_m=asteroid.reference_radius_m, harmonics=asteroid.harmonics
+                mu_m3_s2=asteroid.mu_m3_s2,
+                radius_m=asteroid.reference_radius_m,
+                harmonics=asteroid.harmonics,
+                spin_rate_rad_s=asteroid.spin_rate_rad_s,
             )
             try:
                 gravity.check()
@@ -125,6 +142,11 @@ cdef class Orbiter(ThrustedBody):
         if self.disturbance != 0:
             free = free + self.disturbance / self.mass * self.disturbing_at(time)
         self.move(state, rate, free)
+
+    cdef void after_step(self) noexcept nogil:
+        cdef Vec3 position = load_vec3(self.state.data())
+        if dot(position, position) < self.surface * self.surface:
+            abort_at_surface(self)
 
     cdef inline Vec3 disturbing_at(self, double time) noexcept nogil:
         cdef double angle = self.disturbance_rate * time

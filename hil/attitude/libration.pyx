@@ -101,13 +101,10 @@ cdef class LibratingBody(Plant):
         cdef double nearness = 1 + self.eccentricity * cos_anomaly
         return self.base_rate * nearness * nearness
 
-    cdef void integrate(self) noexcept nogil:
+    cdef int least_steps(self) noexcept nogil:
         """A tumble can be a thousand times as fast as the orbit, so it gets shorter steps."""
-        cdef int asked = self.substeps
         cdef double needed = ceil(norm(load_vec3(self.state.data() + RATE)) * self.dt / MOST_TURN)
-        self.substeps = <int>fmax(asked, fmin(needed, 10000))
-        Plant.integrate(self)
-        self.substeps = asked
+        return <int>fmax(self.substeps, fmin(needed, 10000))
 
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
         cdef Quat attitude = load_quat(state)

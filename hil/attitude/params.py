@@ -7,6 +7,7 @@ import numpy as np
 from flightsw.attitude.params import IDENTITY, Quaternion, Vectors, has_direction, is_inertia, torque_arms
 from flightsw.core.params import ZERO, Matrix, NonNegative, Params, Positive, Vector, about, each
 from flightsw.errors import BadValue
+from flightsw.orbit.elements import is_earth
 from flightsw.orbit.epoch import days_since_j2000
 from flightsw.wheels.params import Axes, EachNonNegative, EachPositive, unit_axes
 from hil.orbit.point_mass import OrbitParams
@@ -117,7 +118,7 @@ class Thrusters(Params):
     positions_m: Annotated[Vectors, about("From the centre of mass.")]
     directions: Annotated[Vectors, about("Of each one's force on the body.")]
     thrust_n: Annotated[Positive, about("Of each, while it is on.")]
-    min_pulse_s: Annotated[NonNegative, about("A shorter pulse does not open the valve.")] = 0.0
+    min_pulse_s: Annotated[NonNegative, about("A shorter pulse, over any cycles, does not open the valve.")] = 0.0
 
     def check(self) -> None:
         torque_arms(self.positions_m, self.directions)
@@ -143,6 +144,8 @@ class RigidBodyParams(Params):
             raise BadValue("frame", "needs [plant.orbit], with a velocity that is not along the position.")
         if self.environment and not self.orbit:
             raise BadValue("environment", "needs [plant.orbit].")
+        if self.environment and self.orbit and not is_earth(self.orbit.gravity.mu_m3_s2):
+            raise BadValue("environment", "is the Earth's, and orbit.gravity.mu_m3_s2 is that of another body.")
         if self.magnetorquers and not self.environment:
             raise BadValue("magnetorquers", "need a field: add [plant.environment].")
         if self.bearing:

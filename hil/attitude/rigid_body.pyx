@@ -10,6 +10,7 @@ from flightsw.core.algebra cimport (Mat3, Quat, Vec3, as_mat3, as_quat, as_vec3,
 from flightsw.core.block cimport Port
 from hil.attitude.environment cimport Environment, environment_torque, look_around
 from hil.attitude.motor cimport Motor, electric_torque, net_torque, set_voltage, sticks
+from hil.attitude.valve cimport Valve, delivered_duty
 from hil.core.plant cimport Plant
 from hil.orbit.gravity cimport Gravity
 
@@ -65,6 +66,7 @@ cdef class RigidBody(Plant):
     cdef Environment environment
     cdef double max_dipole, min_pulse
     cdef vector[Vec3] thruster_torques
+    cdef vector[Valve] valves
     cdef Vec3 held_dipole, thruster_torque
 
     kind = "rigid-body"
@@ -141,6 +143,7 @@ cdef class RigidBody(Plant):
         cdef Environment* around = &self.environment
         x, y, z = params.size_m
         around.epoch_days = days_since_j2000(params.epoch)
+        self.gravity.start_at(around.epoch_days)
         around.face_areas, around.lever = Vec3(y * z, z * x, x * y), -as_vec3(params.centre_of_mass_m)
         around.residual_dipole = as_vec3(params.residual_dipole_a_m2)
         around.drag_coefficient, around.solar_pressure = params.drag_coefficient, params.solar_pressure_pa
@@ -171,6 +174,7 @@ cdef class RigidBody(Plant):
 
     def initial_state(self):
         params = self.params
+        self.valves.assign(self.thruster_torques.size(), Valve(0, False))
         cdef Quat attitude = as_quat(params.attitude)
         cdef Vec3 rate = as_vec3(params.rate_rad_s), position, velocity
         orbit = [value for vector in params.orbit.state() for value in vector] if params.orbit else []
@@ -241,9 +245,8 @@ cdef class RigidBody(Plant):
             self.held_dipole = clip(self.dipole.vec3(), self.max_dipole)
         self.thruster_torque = Vec3()
         for i in range(self.thruster_torques.size()):
-            duty = min(self.duty.data[i], 1.0)
-            if duty * self.dt >= self.min_pulse:
-                self.thruster_torque = self.thruster_torque + duty * self.thruster_torques[i]
+            duty = delivered_duty(&self.valves[i], self.duty.data[i], self.min_pulse / self.dt)
+            self.thruster_torque = self.thruster_torque + duty * self.thruster_torques[i]
 
     cdef void before_step(self) noexcept nogil:
         cdef Wheel* wheel
@@ -278,6 +281,8 @@ cdef class RigidBody(Plant):
         cdef double speed
         cdef int i = 0
         store(&self.state[0], unit(load_quat(&self.state[0])))
+        if self.gravity is not None:
+            self.gravity.stop_at_surface(self, &self.state[self.orbit_at])
         while i < self.count:
             wheel, speed = &self.wheels[i], self.state[SPEEDS + i]
             i += 1

@@ -18,6 +18,8 @@ from flightsw.attitude.signals import (
 )
 from flightsw.core.declare import XYZ, Signal
 from flightsw.core.params import Params, about, each
+from flightsw.errors import BadValue
+from flightsw.orbit.elements import EARTH_MU_M3_S2, CentralMu, is_earth
 from flightsw.translation.signals import TRUE_POSITION
 
 
@@ -65,6 +67,14 @@ cdef class Gyro(Block):
             self.walked[axis] += self.walk_per_sample * self.walk.normal()
 
 
+class MountedStarTrackerParams(StarTrackerParams):
+    mu_m3_s2: CentralMu = EARTH_MU_M3_S2
+
+    def check(self):
+        if self.earth_exclusion_rad and not is_earth(self.mu_m3_s2):
+            raise BadValue("earth_exclusion_rad", "is about the Earth's limb, and the orbit is round another body.")
+
+
 cdef class StarTracker(Block):
     """The attitude, turned by misalignment and noise. It is blind near the Sun or the Earth, and in a fast turn."""
 
@@ -77,7 +87,7 @@ cdef class StarTracker(Block):
 
     kind = "star-tracker"
     role = "sensor"
-    Params = StarTrackerParams
+    Params = MountedStarTrackerParams
     inputs = {
         "attitude": TRUE_ATTITUDE,
         "rate": TRUE_RATE,

@@ -1,7 +1,11 @@
 from collections.abc import Sequence
 
 from flightsw.core.block import Block
+from flightsw.core.declare import Event
+
+STEP_TOO_LONG: Event
 
 class Plant(Block):
     substeps: int
+    def fix_substeps(self, count: int) -> None: ...
     def initial_state(self) -> Sequence[float]: ...

@@ -15,5 +15,6 @@ def simulated(builder: Builder, plant: Table | None, sensors: dict[str, Table]) 
     node = builder.node("plant", "plant", plant, flight=False)
     if not isinstance(node.block, Plant):
         raise BadValue("plant.type", "must be a subclass of hil.plants.PythonPlant.")
-    node.block.substeps = builder.scenario.params.run.substeps
+    if substeps := builder.scenario.params.run.substeps:
+        node.block.fix_substeps(substeps)
     return [node, *(builder.node(f"sensors.{name}", "sensor", table, flight=False) for name, table in sensors.items())]

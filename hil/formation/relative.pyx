@@ -4,15 +4,18 @@ from typing import Annotated, Literal
 
 from libc.math cimport cos, sin
 
-from flightsw.core.algebra cimport Vec3, as_vec3, cross, load_vec3, store
+from flightsw.core.algebra cimport Vec3, as_vec3, cross, dot, load_vec3, store
 from flightsw.formation.frame cimport (
     Leader, differential_drag, j2_acceleration, linear_acceleration, nonlinear_acceleration,
 )
 from flightsw.orbit.earth cimport earth_radius, earth_rate
+from hil.orbit.surface cimport Surface, abort_at_surface, is_under, surface_of
 from hil.translation.body cimport ThrustedBody
 
 from flightsw.core.params import ZERO, NonNegative, Params, Positive, Vector, about
+from flightsw.errors import BadValue
 from flightsw.formation.params import LeaderParams
+from flightsw.orbit.elements import is_earth
 from hil.translation.params import BodyParams
 
 cdef enum:  # the leader's part of the state
@@ -28,7 +31,7 @@ class Drag(Params):
     density_kg_m3: Annotated[Positive, about("Of the air.")]
     area_m2: Annotated[NonNegative, about("The follower's area times its drag coefficient.")]
     leader_area_m2_kg: Annotated[NonNegative, about("The same of the leader, over its mass. 0 is a virtual one.")] = 0.0
-    spin_rate_rad_s: Annotated[float, about("How fast the air turns. The Earth's if left out.")] = earth_rate()
+    spin_rate_rad_s: Annotated[float | None, about("How fast the air turns. The Earth's is known.")] = None
 
 
 class ForceDisturbance(Params):
@@ -48,9 +51,21 @@ class RelativeOrbitParams(BodyParams):
     target_m: Annotated[Vector, about("For the error dynamics.", source="guidance.position_m")] = ZERO
     j2: Annotated[float, about("Oblateness. The follower feels what it has more than the leader.")] = 0.0
     perturbed_leader: Annotated[bool, about("J2 moves the leader and turns its frame too, as in a real orbit.")] = False
-    radius_m: Annotated[Positive, about("The reference radius of j2. The Earth's if left out.")] = earth_radius()
+    radius_m: Annotated[Positive | None, about("That of j2, and another body's surface. The Earth's is known.")] = None
     drag: Annotated[Drag | None, about("Differential drag.")] = None
     disturbance: Annotated[ForceDisturbance | None, about("A test force.")] = None
+
+    def check(self):
+        super().check()
+        if is_earth(self.leader.mu_m3_s2):
+            return
+        missing = "is missing, and leader.mu_m3_s2 is not the Earth's."
+        if self.j2 and self.radius_m is None:
+            raise BadValue("radius_m", missing)
+        if self.drag and self.drag.spin_rate_rad_s is None:
+            raise BadValue("drag.spin_rate_rad_s", missing)
+        if self.leader.periapsis_m < (self.radius_m or 0):
+            raise BadValue("leader.periapsis_m", "is under the surface, at radius_m. Give metres from the centre.")
 
 
 cdef class RelativeOrbit(ThrustedBody):
@@ -59,6 +74,7 @@ cdef class RelativeOrbit(ThrustedBody):
     cdef bint linear, disturbed, perturbed
     cdef double mu, oblateness, own_drag, leader_drag, air_spin
     cdef Vec3 origin, constant, amplitude, frequency
+    cdef Surface surface
 
     kind = "relative-orbit"
     Params = RelativeOrbitParams
@@ -69,12 +85,13 @@ cdef class RelativeOrbit(ThrustedBody):
         self.linear = params.dynamics != "nonlinear"
         self.origin = as_vec3(params.target_m if params.dynamics == "error" else ZERO)
         self.mu = leader.mu_m3_s2
-        self.oblateness = self.mu * params.j2 * params.radius_m**2
+        self.oblateness = self.mu * params.j2 * (params.radius_m or earth_radius())**2
+        self.surface = surface_of(self.mu, params.radius_m)
         self.perturbed = params.perturbed_leader
         if drag:
             self.own_drag = drag.density_kg_m3 * drag.area_m2 / 2
             self.leader_drag = drag.density_kg_m3 * drag.leader_area_m2_kg / 2
-            self.air_spin = drag.spin_rate_rad_s
+            self.air_spin = earth_rate() if drag.spin_rate_rad_s is None else drag.spin_rate_rad_s
         self.disturbed = disturbance is not None
         if self.disturbed:
             self.constant, self.amplitude = as_vec3(disturbance.constant_n), as_vec3(disturbance.amplitude_n)
@@ -108,6 +125,11 @@ cdef class RelativeOrbit(ThrustedBody):
             f = Vec3(self.amplitude.x * sin(f.x), self.amplitude.y * sin(f.y), self.amplitude.z * sin(f.z))
             a = a + (self.constant + f) / self.mass
         self.move(state, rate, a)
+
+    cdef void after_step(self) noexcept nogil:
+        cdef Vec3 place = load_vec3(&self.state[0]) + Vec3(self.state[RADIUS], 0, 0)
+        if is_under(self.surface, dot(place, place), dot(place, load_vec3(&self.state[POLE]))):
+            abort_at_surface(self)
 
     cdef Vec3 perturb_leader(self, const double* state, double* rate, Vec3 j2) noexcept nogil:
         """Add the leader's J2 to its rates. Returns what the frame's further turning does to the follower."""

@@ -157,15 +157,15 @@ cdef class Lander(Plant):
         return [*params.position_m, params.pitch_rad, *params.velocity_m_s, params.pitch_rate_rad_s, 0, 0]
 
     cdef void step(self) noexcept nogil:
-        cdef int coarse = self.substeps
         if self.clock.cycle > 0:
             self.fire()
-            if self.state[Z] + min(0.0, self.state[VZ]) * self.dt < self.near:
-                self.substeps *= self.refinement
             self.integrate()
-            self.substeps = coarse
             self.judge()
         self.publish()
+
+    cdef int least_steps(self) noexcept nogil:
+        cdef bint within_reach = self.state[Z] + min(0.0, self.state[VZ]) * self.dt < self.near
+        return self.substeps * (self.refinement if within_reach else 1)
 
     cdef void fire(self) noexcept nogil:
         cdef double* jet = self.thrust.data

@@ -35,6 +35,9 @@ class OrbitParams(Params):
             refuse_inside_the_earth("position_m", math.hypot(*self.position_m), mu)
         else:
             refuse_inside_the_earth("elements.semi_major_axis_m", self.elements.semi_major_axis_m, mu)
+        if Gravity(self.gravity).encloses(self.state()[0]):
+            key = "position_m" if self.elements is None else "elements"
+            raise BadValue(key, "starts the craft under the surface of the central body.")
 
     def state(self):
         if self.elements is None:
@@ -62,6 +65,9 @@ cdef class Orbit(Plant):
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
         store(rate, load_vec3(state + 3))
         store(rate + 3, self.gravity.acceleration(time, load_vec3(state)))
+
+    cdef void after_step(self) noexcept nogil:
+        self.gravity.stop_at_surface(self, self.state.data())
 
     cdef void publish(self) noexcept nogil:
         self.position.set(load_vec3(&self.state[0]))

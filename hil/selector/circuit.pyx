@@ -115,15 +115,13 @@ cdef class SelectorCircuit(Plant):
 
     def reset(self):
         Plant.reset(self)
-        self.substeps = max(self.substeps, 1, <int>ceil(self.dt / self.params.time_unit_s / LONGEST_STEP - 1e-9))
+        self.substeps = max(self.substeps, <int>ceil(self.dt / self.params.time_unit_s / LONGEST_STEP - 1e-9))
         self.on = [False, False, False]
         self.pulse_left = self.pulse_width
 
     cdef void before_step(self) noexcept nogil:
         """A pulse that is shorter than a step is spread over it, with the same charge."""
-        cdef double step = self.dt / self.substeps
-        self.pulse_share = min(self.pulse_left / step, 1.0)
-        self.pulse_left = max(self.pulse_left - step, 0.0)
+        self.pulse_share = min(self.pulse_left / self.step_s, 1.0)
 
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
         cdef double[3] square
@@ -144,8 +142,7 @@ cdef class SelectorCircuit(Plant):
         cdef bint held = self.hold.get() > 0.5
         cdef double square
         cdef int i
-        if held:
-            self.pulse_left = self.pulse_width
+        self.pulse_left = self.pulse_width if held else max(self.pulse_left - self.step_s, 0.0)
         for i in range(3):
             self.state[i] = 0 if held else clip(self.state[i], OP_AMP_CLIP)
             square = multiply(self.stages[i].square, self.state[i], self.state[i])

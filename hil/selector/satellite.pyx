@@ -15,6 +15,7 @@ from hil.orbit.gravity cimport Gravity
 from flightsw.core.declare import XYZ, Event, Signal
 from flightsw.core.params import Fraction, NonNegative, Params, Positive, about
 from flightsw.errors import BadValue
+from flightsw.orbit.elements import is_earth
 from flightsw.selector import signals
 from flightsw.selector.params import DeficitsParams
 from flightsw.translation.signals import TRUE_POSITION
@@ -63,6 +64,8 @@ class SatelliteParams(Params):
 
     def check(self):
         DeficitsParams.check(self)
+        if not is_earth(self.orbit.gravity.mu_m3_s2):
+            raise BadValue("orbit.gravity.mu_m3_s2", "must be the Earth's, whose shadow and sites this plant has.")
         for key, limit in (("battery_j", "full_battery_j"), ("memory_bit", "memory_size_bit")):
             if getattr(self, key) > getattr(self, limit):
                 raise BadValue(key, f"is above {limit}.")
@@ -137,6 +140,9 @@ cdef class MicroSatellite(Plant):
     cdef void derivative(self, double time, const double* state, double* rate) noexcept nogil:
         store(rate, load_vec3(state + 3))
         store(rate + 3, self.gravity.acceleration(time, load_vec3(state)))
+
+    cdef void after_step(self) noexcept nogil:
+        self.gravity.stop_at_surface(self, self.state.data())
 
     cdef void publish(self) noexcept nogil:
         cdef Vec3 position = load_vec3(&self.state[0]), zenith

@@ -173,5 +173,7 @@ cdef class TwoTether(Plant):
     cdef void check_step(self) noexcept:
         vibration = math.sqrt(2 * self.stiffness / (self.rest_length * self.mass))
         needed = math.ceil(vibration * self.dt / LONGEST_STEP)
-        if self.substeps < needed:
+        if not self.steps_given:
+            self.substeps = min(needed, 10**9)
+        elif self.substeps < needed:
             self.fail(Aborted(f"the tethers vibrate at {vibration:.3g} rad/s; set run.substeps to {needed} or more"))

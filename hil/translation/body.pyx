@@ -17,10 +17,6 @@ from hil.translation.params import BodyParams
 STANDARD_GRAVITY = 9.80665
 
 
-cdef inline double unless_below(double value, double least) noexcept nogil:
-    return value if fabs(value) >= least else 0
-
-
 cdef class ThrustedBody(Plant):
     """The base of plants that translate. Its state starts with position and velocity; `derivative` calls `move`."""
 
@@ -44,6 +40,7 @@ cdef class ThrustedBody(Plant):
 
     def initial_state(self):
         self.mass = self.initial_mass
+        self.saved, self.last_fired = [0, 0, 0], [0, 0, 0]
         return [*self.params.position_m, *self.params.velocity_m_s]
 
     cdef void step(self) noexcept nogil:
@@ -51,11 +48,20 @@ cdef class ThrustedBody(Plant):
             self.fire()
         Plant.step(self)
 
+    cdef double pulse(self, int axis, double asked) noexcept nogil:
+        """The mean force of this cycle. What is saved up is lost if the push ends or turns before it is fired."""
+        cdef double force = asked + (self.saved[axis] if self.saved[axis] * asked > 0 else 0)
+        cdef bint still_open = self.last_fired[axis] * asked > 0 and fabs(self.last_fired[axis]) >= self.max_force
+        cdef bint fires = still_open or fabs(force) * self.dt >= self.min_impulse * (1 - 1e-9)
+        self.saved[axis], self.last_fired[axis] = 0 if fires else force, asked if fires else 0
+        return force if fires else 0
+
     cdef void fire(self) noexcept nogil:
         cdef Vec3 f = clip(self.force.vec3(), self.max_force)
-        cdef double least = self.min_impulse / self.dt
-        cdef bint empty = 0 < self.propellant <= self.fuel.get()
-        f = Vec3() if empty else Vec3(unless_below(f.x, least), unless_below(f.y, least), unless_below(f.z, least))
+        if 0 < self.propellant <= self.fuel.get():
+            f = Vec3()
+        elif self.min_impulse > 0:
+            f = Vec3(self.pulse(0, f.x), self.pulse(1, f.y), self.pulse(2, f.z))
         cdef double thrust = norm(f), gained = thrust / self.mass * self.dt, fuel
         if thrust == 0:
             self.thrust_acceleration = Vec3()
@@ -71,7 +77,7 @@ cdef class ThrustedBody(Plant):
         cdef Vec3 a = gained / (thrust * self.dt) * f
         self.thrust_acceleration = a
         self.fuel.put(fuel)
-        self.peak_thrust.put(max(self.peak_thrust.get(), thrust))
+        self.peak_thrust.put(max(self.peak_thrust.get(), norm(clip(f, self.max_force))))
         self.delta_v.put(self.delta_v.get() + gained)
         self.axis_delta_v.set(self.axis_delta_v.vec3() + self.dt * Vec3(fabs(a.x), fabs(a.y), fabs(a.z)))
 

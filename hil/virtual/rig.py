@@ -53,7 +53,9 @@ class Rig:
         seed = (builder.scenario.params.run.seed + builder.number - 1) % 2**63  # no two craft share their noise
         run = builder.scenario.params.run
         parts = math.ceil(self.chip_rate_hz / run.rate_hz) if on_chip else 1
-        steps = {"seed": seed, "rate_hz": run.rate_hz * parts, "substeps": math.ceil(run.substeps / parts)}
+        steps = {"seed": seed, "rate_hz": run.rate_hz * parts}
+        if run.substeps:
+            steps["substeps"] = math.ceil(run.substeps / parts)
         table = {"run": builder.table["run"] | steps, "plant": plant, "sensors": sensors}
         self._stack = Stack(builder.scenario.derive(table), self.models, PACKAGES)
         self.period_s = 1 / self._stack.rate_hz
@@ -110,6 +112,8 @@ class Rig:
         engine.run(engine.cycle + 1, self._row, 1, -1)
         for block in engine.take_attention():
             self.news += block.take_events()
+            if block.failure is not None:
+                raise Aborted(f"the virtual rig has stopped: {block.failure}")
         if not engine.finite:
             raise Aborted(f"the virtual rig's state is not finite at t = {self.time_s:g} s. Raise run.substeps.")
 

@@ -191,3 +191,14 @@ def test_false_unsets_an_optional_key_and_no_other():
     recording = hil.run(SLEW, {"expect.own": check, "expect.own.min_deg": False})
     assert next(each for each in recording.checks if each.name == "own").min is None
     assert "expected a number" in refusal(SLEW, {"run.rate_hz": False})
+
+
+@pytest.mark.parametrize("key", ["sensors.gyro.scale_error", "sensors.gyro.bias_walk_rad_s"])
+def test_a_number_whose_square_overflows_is_refused(key):
+    assert "too large" in refusal("attitude/cubesat-mission", {key: 1e300})
+
+
+def test_a_transfer_of_too_many_orbits_is_refused():
+    assert "guidance.duration_s: must be at most" in refusal(
+        "formation/transfer-approach", {"guidance.duration_s": 1e9}
+    )

@@ -148,7 +148,7 @@ def test_thrusters_keep_their_limit_whatever_is_commanded(fly):
     assert recording["truth.peak_thrust"][-1] == pytest.approx(0.5 * math.sqrt(2))
 
 
-@pytest.mark.parametrize(("least_n_s", "delta_v"), [(0.049, 0.5), (0.051, 0.0)])
+@pytest.mark.parametrize(("least_n_s", "delta_v"), [(0.049, 0.5), (0.051, 0.5), (5.1, 0.0)])
 def test_less_than_the_minimum_impulse_is_not_fired(fly, least_n_s, delta_v):
     recording = fly(10, {"thrusters": {"max_force_n": 0.5, "min_impulse_n_s": least_n_s}}, 10.0, **FAR_TARGET)
     assert recording["truth.axis_delta_v.x"][-1] == pytest.approx(delta_v)

@@ -90,7 +90,8 @@ def test_a_mass_that_strikes_the_satellite_ends_the_run():
 
 def test_a_step_too_long_for_the_tethers_says_what_would_do():
     coarse = {"run.rate_hz": 0.5, "run.duration_s": 100.0}
-    assert "run.substeps to 9" in hil.run("tether/free", coarse).abort
+    assert not hil.run("tether/free", coarse).abort
+    assert "run.substeps to 9" in hil.run("tether/free", coarse | {"run.substeps": 1}).abort
     assert not hil.run("tether/free", coarse | {"run.substeps": 9}).abort
 
 
