@@ -15,6 +15,7 @@ from flightsw.errors import BadValue, choose, suggest
 P = TypeVar("P", bound=Params)
 
 _DEGREES = re.compile(r"_deg(?=$|_s2?$)")
+OUT_OF_RANGE = "a number that it is given is too large or too small to compute with."
 _MATRIX = inspect.type_info(Matrix)
 _PLAIN_WORDS = {
     "`float`": "a number",
@@ -99,7 +100,10 @@ def validate(kind: type[P], table: object) -> P:
                 check(getattr(params, fields[key].name))
             except ValueError as error:
                 raise BadValue(typed, str(error)) from None
-    params.check()
+    try:
+        params.check()
+    except OverflowError:
+        raise BadValue("", OUT_OF_RANGE) from None
     return params
 
 

@@ -11,7 +11,9 @@ from flightsw.core.declare import Event
 from flightsw.errors import Aborted
 
 STEP_TOO_LONG = Event(
-    "step-too-long", "warning", "The step is too long for the dynamics: set run.substeps to {value:.0f}, or leave it out"
+    "step-too-long",
+    "warning",
+    "The step is too long for the dynamics: set run.substeps to {value:.0f}, or leave it out",
 )
 TOO_FAST = "the plant needs over {most:,} steps a cycle at t = {time:g} s. Check the gains, or raise run.rate_hz."
 

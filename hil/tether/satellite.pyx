@@ -29,6 +29,7 @@ cdef enum:  # the state
     OFFSETS
 
 cdef double LONGEST_STEP = 0.5  # in radians of the axial vibration
+MOST_STEPS = 100_000  # in a cycle, unless the scenario asks for more
 
 
 class Disturbance(Params):
@@ -173,7 +174,7 @@ cdef class TwoTether(Plant):
     cdef void check_step(self) noexcept:
         vibration = math.sqrt(2 * self.stiffness / (self.rest_length * self.mass))
         needed = math.ceil(vibration * self.dt / LONGEST_STEP)
-        if not self.steps_given:
-            self.substeps = min(needed, 10**9)
+        if not self.steps_given and needed <= MOST_STEPS:
+            self.substeps = needed
         elif self.substeps < needed:
             self.fail(Aborted(f"the tethers vibrate at {vibration:.3g} rad/s; set run.substeps to {needed} or more"))

@@ -193,9 +193,16 @@ def test_false_unsets_an_optional_key_and_no_other():
     assert "expected a number" in refusal(SLEW, {"run.rate_hz": False})
 
 
-@pytest.mark.parametrize("key", ["sensors.gyro.scale_error", "sensors.gyro.bias_walk_rad_s"])
-def test_a_number_whose_square_overflows_is_refused(key):
-    assert "too large" in refusal("attitude/cubesat-mission", {key: 1e300})
+@pytest.mark.parametrize(
+    ("scenario", "key"),
+    [
+        ("attitude/cubesat-mission", "sensors.gyro.scale_error"),
+        ("attitude/cubesat-mission", "sensors.gyro.bias_walk_rad_s"),
+        ("tether/free", "plant.swing_rate_rad_s"),
+    ],
+)
+def test_a_number_whose_square_overflows_is_refused(scenario, key):
+    assert "too large" in refusal(scenario, {key: 1e300})
 
 
 def test_a_transfer_of_too_many_orbits_is_refused():
