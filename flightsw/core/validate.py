@@ -3,19 +3,18 @@
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from flightsw.core.params import Matrix, Params, unit_of
-from flightsw.errors import BadValue, choose, suggest
+from flightsw.errors import BadValue, choose, join_key, suggest
 
 P = TypeVar("P", bound=Params)
 
 _DEGREES = re.compile(r"_deg(?=$|_s2?$)")
-OUT_OF_RANGE = "a number that it is given is too large or too small to compute with."
 _MATRIX = inspect.type_info(Matrix)
 _PLAIN_WORDS = {
     "`float`": "a number",
@@ -103,8 +102,26 @@ def validate(kind: type[P], table: object) -> P:
     try:
         params.check()
     except OverflowError:
-        raise BadValue("", OUT_OF_RANGE) from None
+        raise out_of_range(params) from None
     return params
+
+
+def out_of_range(params: Params) -> BadValue:
+    """For arithmetic that has failed on these parameters: it names the one that is the most powers of ten from 1."""
+    numbers = _numbers(msgspec.to_builtins(params), "")
+    key, number = max(numbers, key=lambda each: abs(math.log(abs(each[1]) or 1)), default=("", 0.0))
+    return BadValue(key, f"{number:g} is too {'large' if abs(number) > 1 else 'small'} to compute with.")
+
+
+def _numbers(value: Any, key: str) -> Iterator[tuple[str, float]]:
+    if isinstance(value, float):
+        yield key, value
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from _numbers(item, join_key(key, name))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _numbers(item, key)
 
 
 def field_for(typed: str, fields: Mapping[str, object]) -> str:

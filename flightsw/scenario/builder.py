@@ -8,7 +8,7 @@ from flightsw.core.block import Block, PythonBlock
 from flightsw.core.crosslink import Crosslink
 from flightsw.core.declare import Signal
 from flightsw.core.params import Params
-from flightsw.core.validate import OUT_OF_RANGE, field_for, fields_of, validate
+from flightsw.core.validate import field_for, fields_of, out_of_range, validate
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, LoopsatError, suggest
 from flightsw.scenario.load import Scenario
@@ -28,8 +28,8 @@ def blamed_on(key: str, block: Block | None = None) -> Iterator[None]:
     except LoopsatError:
         raise
     except Exception as error:
-        if isinstance(error, ArithmeticError) and not isinstance(block, PythonBlock):
-            raise BadValue(key, OUT_OF_RANGE) from None
+        if isinstance(error, ArithmeticError) and block and not isinstance(block, PythonBlock):
+            raise out_of_range(block.params).under(key) from None
         if not isinstance(block, PythonBlock):
             raise
         raise BadValue(key, catalog.describe_failure(error)) from None

@@ -202,7 +202,7 @@ def test_false_unsets_an_optional_key_and_no_other():
     ],
 )
 def test_a_number_whose_square_overflows_is_refused(scenario, key):
-    assert "too large" in refusal(scenario, {key: 1e300})
+    assert f"{key.partition('.')[2]}: 1e+300 is too large" in refusal(scenario, {key: 1e300})
 
 
 def test_a_transfer_of_too_many_orbits_is_refused():
