@@ -21,11 +21,10 @@ cdef class Plant(Block):
     cdef void publish(self) noexcept nogil
     cdef int least_steps(self) noexcept nogil
     cdef void integrate(self) noexcept nogil
-    cdef void take_given_steps(self, double start, int count) noexcept nogil
+    cdef void take_watched_steps(self, double start, int count) noexcept nogil
     cdef void take_chosen_steps(self, double start, int count) noexcept nogil
     cdef int halvings_wanted(self, double time) noexcept nogil
     cdef void watch(self, double time) noexcept nogil
     cdef double advice(self, double time) noexcept nogil
     cdef double step_error(self, double time, double h, double tolerance) noexcept nogil
     cdef void find_roughness(self, double time) noexcept nogil
-    cdef void runge_kutta(self, double time, double h, const double* start, double* end) noexcept nogil

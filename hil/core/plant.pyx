@@ -32,7 +32,7 @@ cdef enum:
     CHATTER_CYCLES = 16
     ROUGHNESS_EVERY = 4  # of the steps that are found too long
     STRIKES = 3  # steps in a row that are too long, before the warning
-    CALM_CYCLES = 8  # given steps that are far shorter than they need be are watched only this often
+    CALM_CYCLES = 16  # given steps that are far shorter than they need be are watched only this often
     AUDIT_CYCLES = 500  # the error is measured this often, however smooth the slopes look
 
 # A step through x radians of an oscillation errs by x^4 / 120 of its motion. The error is measured beyond that turn.
@@ -41,6 +41,29 @@ cdef double GIVEN_ERROR = 2e-5, GIVEN_TURN = 0.22
 cdef double SHORTEST = 0.5 ** <int>MOST_HALVINGS
 cdef double INSTANT = 1e-8  # of a cycle: too short for any motion, and long enough to round differently
 cdef double SPLIT = 0.381966  # the golden section, with which no periodic force keeps step
+
+
+cdef inline void runge_kutta(Plant plant, double time, double h, const double* start, double* end) noexcept nogil:
+    """One classical fourth-order step. Its four slopes stay at the head of the scratch space."""
+    cdef size_t i, size = plant.state.size()
+    cdef double* first = plant.scratch.data()
+    cdef double* second = first + size
+    cdef double* third = second + size
+    cdef double* fourth = third + size
+    cdef double* trial = first + TRIAL * size
+    cdef double half = h / 2, sixth = h / 6
+    plant.derivative(time, start, first)
+    for i in range(size):
+        trial[i] = start[i] + half * first[i]
+    plant.derivative(time + half, trial, second)
+    for i in range(size):
+        trial[i] = start[i] + half * second[i]
+    plant.derivative(time + half, trial, third)
+    for i in range(size):
+        trial[i] = start[i] + h * third[i]
+    plant.derivative(time + h, trial, fourth)
+    for i in range(size):
+        end[i] = start[i] + sixth * (first[i] + 2 * second[i] + 2 * third[i] + fourth[i])
 
 
 cdef class Plant(Block):
@@ -96,33 +119,32 @@ cdef class Plant(Block):
         return self.substeps
 
     cdef void integrate(self) noexcept nogil:
-        cdef double start = (self.clock.cycle - 1) / self.clock.rate
-        if self.steps_given:
-            self.take_given_steps(start, self.least_steps())
+        cdef int substep, count = self.least_steps()
+        cdef double start = (self.clock.cycle - 1) / self.clock.rate, h = self.dt / count
+        self.step_s = h
+        if not self.steps_given:
+            self.take_chosen_steps(start, count)
+        elif self.clock.cycle >= self.next_watch and not self.warned:
+            self.take_watched_steps(start, count)
         else:
-            self.take_chosen_steps(start, self.least_steps())
+            for substep in range(count):
+                self.before_step()
+                runge_kutta(self, start + substep * h, h, self.state.data(), self.state.data())
+                self.after_step()
 
-    cdef void take_given_steps(self, double start, int count) noexcept nogil:
+    cdef void take_watched_steps(self, double start, int count) noexcept nogil:
         cdef double* state = self.state.data()
         cdef double* end = self.scratch.data() + COARSE * self.state.size()
-        cdef double h = self.dt / count
-        cdef bint watching = self.clock.cycle >= self.next_watch and not self.warned
         cdef int substep
-        self.step_s = h
-        if watching:
-            self.step_judge.forget()
-            self.next_watch = self.clock.cycle + CALM_CYCLES
+        self.step_judge.forget()
+        self.next_watch = self.clock.cycle + CALM_CYCLES
         for substep in range(count):
             self.before_step()
-            if watching and not self.warned:
-                self.runge_kutta(start + substep * h, h, state, end)
-                self.watch(start + substep * h)
-                memcpy(state, end, self.state.size() * sizeof(double))
-            else:
-                self.runge_kutta(start + substep * h, h, state, state)
+            runge_kutta(self, start + substep * self.step_s, self.step_s, state, end)
+            if not (self.warned or self.clock.failed):
+                self.watch(start + substep * self.step_s)
+            memcpy(state, end, self.state.size() * sizeof(double))
             self.after_step()
-            if self.clock.failed:
-                return
 
     cdef void take_chosen_steps(self, double start, int count) noexcept nogil:
         """Each of `count` steps is halved until its error is small enough, and doubled again when it can be."""
@@ -137,7 +159,7 @@ cdef class Plant(Block):
             stride = <int64_t>1 << (MOST_HALVINGS - self.halvings)
             time, self.step_s = start + done * shortest, stride * shortest
             self.before_step()
-            self.runge_kutta(time, self.step_s, state, end)
+            runge_kutta(self, time, self.step_s, state, end)
             flipped = self.halvings > 0 and self.step_judge.flips(self.scratch.data())
             change = self.halvings_wanted(time)
             if change > 0:
@@ -194,10 +216,10 @@ cdef class Plant(Block):
         cdef double parts = 1
         while parts * SHORTEST < 1:
             parts *= 2
-            self.runge_kutta(time, self.step_s / parts, state, end)
+            runge_kutta(self, time, self.step_s / parts, state, end)
             if self.step_error(time, self.step_s / parts, CHOSEN_ERROR) <= CHOSEN_ERROR:
                 break
-        self.runge_kutta(time, self.step_s, state, end)
+        runge_kutta(self, time, self.step_s, state, end)
         return parts * self.substeps
 
     cdef double step_error(self, double time, double h, double tolerance) noexcept nogil:
@@ -210,8 +232,8 @@ cdef class Plant(Block):
         for i in range(self.state.size()):
             if not isfinite(self.scratch[i]):  # the first slope: no step would help, and the engine names the signal
                 return 0
-        self.runge_kutta(time, SPLIT * h, state, fine)
-        self.runge_kutta(time + SPLIT * h, h - SPLIT * h, fine, fine)
+        runge_kutta(self, time, SPLIT * h, state, fine)
+        runge_kutta(self, time + SPLIT * h, h - SPLIT * h, fine, fine)
         error = self.step_judge.error(state, coarse, fine, h)
         if error > tolerance:
             self.failures += 1
@@ -225,27 +247,6 @@ cdef class Plant(Block):
         cdef double* unused = self.scratch.data() + TRIAL * self.state.size()
         cdef int length
         for length in range(1, 4):
-            self.runge_kutta(time, length * INSTANT * self.dt, self.state.data(), unused)
+            runge_kutta(self, time, length * INSTANT * self.dt, self.state.data(), unused)
             if self.step_judge.excuse(self.scratch.data()):
                 self.chatter_until = self.clock.cycle + CHATTER_CYCLES
-
-    cdef void runge_kutta(self, double time, double h, const double* start, double* end) noexcept nogil:
-        """One classical fourth-order step. Its four slopes stay at the head of the scratch space."""
-        cdef size_t i, size = self.state.size()
-        cdef double* first = self.scratch.data()
-        cdef double* second = first + size
-        cdef double* third = second + size
-        cdef double* fourth = third + size
-        cdef double* trial = first + TRIAL * size
-        self.derivative(time, start, first)
-        for i in range(size):
-            trial[i] = start[i] + h / 2 * first[i]
-        self.derivative(time + h / 2, trial, second)
-        for i in range(size):
-            trial[i] = start[i] + h / 2 * second[i]
-        self.derivative(time + h / 2, trial, third)
-        for i in range(size):
-            trial[i] = start[i] + h * third[i]
-        self.derivative(time + h, trial, fourth)
-        for i in range(size):
-            end[i] = start[i] + h / 6 * (first[i] + 2 * second[i] + 2 * third[i] + fourth[i])
