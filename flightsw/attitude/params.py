@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import NDArray
 
+from flightsw.core.angles import from_euler as from_euler
 from flightsw.core.params import Matrix, Params, Positive, Vector, about
 from flightsw.errors import BadValue
 
@@ -53,14 +54,3 @@ def torque_arms(positions: Sequence[Vector], directions: Sequence[Vector]) -> ND
     if not lengths.all():
         raise BadValue(f"directions[{lengths.argmin() + 1}]", "is zero.")
     return np.cross(positions, directions / lengths)
-
-
-def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
-    """The attitude reached by turning about z, the new y and the new x."""
-    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw))
-    return (
-        cr * cp * cy + sr * sp * sy,
-        sr * cp * cy - cr * sp * sy,
-        cr * sp * cy + sr * cp * sy,
-        cr * cp * sy - sr * sp * cy,
-    )

@@ -3,19 +3,20 @@
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from flightsw.core.angles import DEGREES, IN_A_SIGNALS_UNIT, from_euler, names_an_angle, stem, to_radians
-from flightsw.core.params import Params, unit_of
+from flightsw.core.params import Matrix, Params, unit_of
 from flightsw.core.user_code import is_users
-from flightsw.errors import BadValue, choose, suggest
+from flightsw.errors import BadValue, choose, join_key, suggest
 
 P = TypeVar("P", bound=Params)
 
+_MATRIX = inspect.type_info(Matrix)
 _PLAIN_WORDS = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -87,6 +88,8 @@ def validate(kind: type[P], table: object) -> P:
         if key in values:
             raise BadValue(typed, f"says the same as {typed_as[key]}; keep one.")
         typed_as[key] = typed
+        if takes_diagonal(key, fields[key]):
+            value = _from_diagonal(value)
         try:
             values[key] = _prepare(fields[key].type, _in_si(fields[key], value, key != typed))
         except BadValue as error:
@@ -104,8 +107,29 @@ def validate(kind: type[P], table: object) -> P:
                 check(getattr(params, fields[key].name))
             except ValueError as error:
                 raise BadValue(typed, str(error)) from None
-    params.check()
+    try:
+        params.check()
+    except OverflowError:
+        raise out_of_range(params) from None
     return params
+
+
+def out_of_range(params: Params) -> BadValue:
+    """For arithmetic that has failed on these parameters: it names the one that is the most powers of ten from 1."""
+    numbers = _numbers(msgspec.to_builtins(params), "")
+    key, number = max(numbers, key=lambda each: abs(math.log(abs(each[1]) or 1)), default=("", 0.0))
+    return BadValue(key, f"{number:g} is too {'large' if abs(number) > 1 else 'small'} to compute with.")
+
+
+def _numbers(value: Any, key: str) -> Iterator[tuple[str, float]]:
+    if isinstance(value, float):
+        yield key, value
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from _numbers(item, join_key(key, name))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _numbers(item, key)
 
 
 def field_for(typed: str, fields: Mapping[str, object]) -> str:
@@ -130,6 +154,18 @@ def _in_si(field: Field, value: Any, in_degrees: bool) -> Any:
     if in_degrees or len(value) != 4:
         forms = f"{field.name} is a quaternion, [w, x, y, z]. For angles, give {field.name}_deg = [roll, pitch, yaw]"
         raise BadValue("", f"has {len(value)} values. {forms}.")
+    return value
+
+
+def takes_diagonal(key: str, field: Field) -> bool:
+    """Whether it is an inertia matrix, for which the three principal moments may stand."""
+    options = field.type.types if isinstance(field.type, inspect.UnionType) else (field.type,)
+    return _MATRIX in options and unit_of(key) == "kg m2"
+
+
+def _from_diagonal(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) == 3 and all(isinstance(item, int | float) for item in value):
+        return [[item if row == column else 0.0 for column in range(3)] for row, item in enumerate(value)]
     return value
 
 

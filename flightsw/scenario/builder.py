@@ -9,6 +9,7 @@ from flightsw.core.crosslink import Crosslink
 from flightsw.core.params import Params
 from flightsw.core.python_block import PythonBlock, keep_events
 from flightsw.core.user_code import describe_failure, is_users, raised_by_user
+from flightsw.core.validate import out_of_range
 from flightsw.core.wiring import Node
 from flightsw.errors import BadValue, LoopsatError, suggest
 from flightsw.scenario import belief, sources
@@ -30,6 +31,8 @@ def blamed_on(key: str, block: Block | type[Block] | None = None) -> Iterator[No
         raise
     except BaseException as error:
         theirs = block is not None and is_users(block if isinstance(block, type) else type(block))
+        if isinstance(error, ArithmeticError) and isinstance(block, Block) and not theirs:
+            raise out_of_range(block.params).under(key) from None
         if not (raised_by_user(error) or (theirs and isinstance(error, Exception))):
             raise
         raise BadValue(key, describe_failure(error)) from None

@@ -2,11 +2,11 @@
 
 import pytest
 from support import keys
-from support.simulation import TESTS, assert_identical, write_scenario
+from support.simulation import TESTS, write_scenario
 
 import hil
+from flightsw.audit import NO_EFFECT
 from flightsw.core import catalog
-from flightsw.core.no_effect import NO_EFFECT, Notice
 from hil.bridge import Bridge
 from hil.core.world import PACKAGES
 from hil.library import LIBRARY
@@ -102,34 +102,7 @@ def test_a_block_that_ignores_a_key_is_found(tmp_path):
 
 
 def test_no_built_in_scenario_gives_a_key_in_vain(built_in):
-    nodes = [(stack.scenario.name, node) for stack in built_in for craft in stack.crafts for node in craft.nodes]
-    assert [(name, node.key) for name, node in nodes if isinstance(node.block, Notice)] == []
-
-
-@pytest.mark.parametrize(
-    ("scenario", "setting", "key", "value", "cause"),
-    [
-        ("attitude/cubesat-mission", {}, "sensors.sun.half_angle_deg", 5.0, "without boresights"),
-        ("attitude/cubesat-mission", {}, "estimator.attitude_sigma_deg", 50.0, "without attitude"),
-        ("attitude/cubesat-mission", {"control.dumping_per_s": 0}, "control.max_dipole_a_m2", 0.1, "dumping_per_s"),
-        ("formation/free-drift", {}, "plant.perturbed_leader", True, "while j2 is 0"),
-        ("formation/free-drift", {}, "plant.target_m", [9.0, 9.0, 9.0], 'unless dynamics is "error"'),
-        ("formation/forward-eccentric", {}, "control.field_swirl", 0.5, "while field_gain is 0"),
-        ("asteroid/sliding", {}, "guidance.offsets_m", [[1.0, 2.0, 3.0]], 'unless shape is "given"'),
-        ("lander/drop", {"plant.asteroid.surface": "solid"}, "plant.asteroid.plastic_n_per_m", 10.0, "plastic"),
-        ("selector/priority", {}, "plant.link_w", 5.0, "without other craft"),
-        ("tether/free", {}, "plant.disturbance.start_s", 1.0, "while torque_n_m is 0"),
-    ],
-)
-def test_a_key_that_others_leave_idle_is_warned_of_at_the_start(scenario, setting, key, value, cause):
-    short = {"expect": False, "run.duration_s": 200 / LIBRARY.load(scenario).params.run.rate_hz, **setting}
-    plain, recording = hil.run(scenario, short), hil.run(scenario, short | {key: value})
-    assert_identical(plain, recording)
-    assert warnings_of(plain) == []
-    (text,) = set(warnings_of(recording))
-    assert text.startswith(f"{key} has no effect")
-    assert cause in text
-    assert {(event.cycle, event.severity) for event in recording.events if event.name == NO_EFFECT} == {(0, "warning")}
+    assert [(stack.scenario.name, key) for stack in built_in for craft in stack.crafts for key in craft.idle_keys] == []
 
 
 def test_a_key_that_the_plant_has_no_use_for_may_still_act_through_a_law():

@@ -12,9 +12,9 @@ import msgspec
 import numpy as np
 from msgspec import inspect
 
+from flightsw.audit import NO_EFFECT
 from flightsw.core.block import Block, Port
 from flightsw.core.engine import Engine
-from flightsw.core.no_effect import NO_EFFECT
 from flightsw.core.params import Params
 from flightsw.core.validate import fields_of
 from flightsw.errors import BadValue, InputError
