@@ -12,7 +12,7 @@ from flightsw.scenario import belief
 from flightsw.scenario.load import Scenario
 from flightsw.scenario.merge import changes_type, lookup
 
-NO_EFFECT, DOUBTFUL = "no-effect", "doubtful"
+NO_EFFECT, DOUBTFUL, IDLE_FAULT = "no-effect", "doubtful", "fault-never-acted"
 Finding = tuple[str, str, str]  # the craft, the event's name and its text
 
 _UNIT_LENGTH = 0.05  # a quaternion may be this far off, as when it is typed to a digit or two
@@ -42,7 +42,7 @@ def after_the_run(crafts: Sequence[Craft], end_s: float) -> Iterator[Finding]:
                     cause = f"never acted: it fell between two cycles, or left {signal} as it was"
                 else:
                     continue
-                yield craft.name, NO_EFFECT, f"The fault {fault.name} {cause}"
+                yield craft.name, IDLE_FAULT, f"The fault {fault.name} {cause}"
 
 
 def _shadowed(scenario: Scenario) -> Iterator[str]:

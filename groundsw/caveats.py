@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flightsw.audit import DOUBTFUL, NO_EFFECT
+from flightsw.audit import DOUBTFUL, IDLE_FAULT, NO_EFFECT
 from flightsw.executive.commands import ONBOARD
 from flightsw.scenario.merge import lookup
 
 if TYPE_CHECKING:
     from groundsw.recording import Recording
 
-EVENTS = (NO_EFFECT, DOUBTFUL, "step-too-long", "target-on-board")
+EVENTS = (NO_EFFECT, DOUBTFUL, IDLE_FAULT, "step-too-long", "target-on-board")
 
 
 def warnings(recording: "Recording") -> list[str]:

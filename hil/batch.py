@@ -34,7 +34,7 @@ def run_scenario(
     run = scenario.params.run
     with Bridge(scenario, board, uf2=uf2) as bridge:
         stack = bridge.stack
-        check_expectations(scenario, stack.header(), bridge.physical)
+        check_expectations(scenario, stack.header(), bool(bridge.boards))
         rows, filled, released = _room(scenario, stack, bridge.physical), 0, 0
         if progress and bridge.physical:
             bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))

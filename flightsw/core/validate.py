@@ -152,8 +152,8 @@ def _in_si(field: Field, value: Any, in_degrees: bool) -> Any:
     if in_degrees and len(value) == 3 and all(isinstance(each, float) and math.isfinite(each) for each in value):
         return from_euler(*value)
     if in_degrees or len(value) != 4:
-        forms = f"{field.name} is a quaternion, [w, x, y, z]. For angles, give {field.name}_deg = [roll, pitch, yaw]"
-        raise BadValue("", f"has {len(value)} values. {forms}.")
+        forms = f"{field.name} is a quaternion, a list of length 4: [w, x, y, z]"
+        raise BadValue("", f"has {len(value)} values. {forms}. For angles, give {field.name}_deg = [roll, pitch, yaw].")
     return value
 
 

@@ -47,7 +47,7 @@ class Executive:
         self.planning = Planning(craft.nodes, self.submit, self.announce)
         self._engine, self._rate_hz, self._log, self._reschedule = engine, rate_hz, log, reschedule
         self._sequencer = Sequencer(
-            craft.params, engine, rate_hz, self._check, self._step, self._rehearse, self.announce
+            craft.params, engine, rate_hz, self._check, self.submit, self._rehearse, self.announce
         )
         self._deferred: list[tuple[CommandRecord, Deferred]] = []
         self._ids = itertools.count(1)
@@ -128,14 +128,6 @@ class Executive:
 
     def _check(self, words: Sequence[str]) -> commands.Checked:
         return commands.check(words, (command for command, _ in self._commands.values()), self.parameters.entries)
-
-    def _step(self, words: Sequence[str], source: str) -> str:
-        """Why a queued command failed, if it did."""
-        if self.submit(words, source):
-            return ""
-        failure = self._log[-1]
-        assert isinstance(failure, CommandRecord)
-        return failure.detail or "it failed."
 
     def _rehearse(self, steps: Sequence[Sequence[str]]) -> None:
         """Values are tried in order, and put back. What depends on the mode at the time cannot be known yet."""

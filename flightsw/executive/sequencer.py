@@ -22,11 +22,11 @@ class Sequencer:
         engine: Engine,
         rate_hz: float,
         check: Callable[[Sequence[str]], Checked],
-        submit: Callable[[Sequence[str], str], str],
+        submit: Callable[[Sequence[str], str], bool],
         rehearse: Callable[[Sequence[Sequence[str]]], None],
         announce: Callable[[str, Severity, str], None],
     ) -> None:
-        """`submit` gives the cause of a failure. `rehearse` raises what steps would, as far as is known now."""
+        """`rehearse` raises what steps would, as far as is known now."""
         self._rehearse = rehearse
         self._params, self._engine, self._rate_hz = params, engine, rate_hz
         self._check, self._submit, self._announce = check, submit, announce
@@ -86,12 +86,12 @@ class Sequencer:
         """Run the steps that are due before this cycle. Returns the cycle of the next."""
         while queued := self._queue.due(cycle):
             self._stepping = queued
-            failure = self._submit(queued.words, f"{ONBOARD}: {queued.name or f'queue {queued.number}'}")
+            succeeded = self._submit(queued.words, f"{ONBOARD}: {queued.name or f'queue {queued.number}'}")
             self._stepping = None
-            if failure:
+            if not succeeded:
                 self._queue.drop([queued])
                 what = f"Sequence {queued.name} stopped" if queued.name else "A time-tagged command failed"
-                self._announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}: {failure}")
+                self._announce("sequence-failed", "error", f"{what} at: {' '.join(queued.words)}")
             elif not self._queue.proceed(queued, cycle) and queued.name:
                 self._announce("sequence-done", "info", f"Sequence {queued.name} is done")
         return self._queue.next_due

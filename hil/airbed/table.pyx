@@ -140,7 +140,8 @@ cdef class Airbed(Plant):
         self.publish()
 
     cdef void blow(self) noexcept nogil:
-        cdef size_t valve, size = self.pending.size(), due = self.head + size - 2 * VALVES
+        cdef int valve
+        cdef size_t size = self.pending.size(), due = self.head + size - 2 * VALVES
         cdef double room = (size // VALVES - 1) * self.dt - self.delay, opened, total = 0
         cdef double[VALVES] duty
         for valve in range(VALVES):

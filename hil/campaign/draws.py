@@ -68,6 +68,12 @@ def applied(scenario: Scenario, draws: Mapping[str, Any], all_known: bool = Fals
     return scenario.derive(table)
 
 
+def nominal_of(drawn: Scenario) -> Table:
+    """Each entry of its `[nominal]` tables, by its whole key."""
+    tables = [f"{craft}.nominal".lstrip(".") for craft in drawn.craft]
+    return {f"{table}.{key}": value for table in tables for key, value in (lookup(drawn.table, table) or {}).items()}
+
+
 def hidden_keys(scenario: Scenario) -> list[str]:
     """Those of the plant and its sensors whose draws the flight code is not told."""
     keys = {key_of(name, each): getattr(each, "known", None) for name, each in scenario.params.disperse.items()}

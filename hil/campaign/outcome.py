@@ -12,7 +12,7 @@ from groundsw.checks import Result
 from groundsw.display import main_signals
 from groundsw.recording import Array, Recording
 from hil.batch import run_scenario
-from hil.campaign.draws import Draws, applied, draw
+from hil.campaign.draws import Draws, applied, draw, nominal_of
 
 TRACED_RUNS = 200  # the first ones, so that the envelopes take the same room in a campaign of any size
 _BINS = 120
@@ -40,6 +40,7 @@ class Outcome(msgspec.Struct, array_like=True):
     results: list[Result] = []
     traces: dict[str, Trace] = {}
     warnings: list[str] = []
+    nominal: Table = {}  # what the flight code kept in place of the draws, by key
 
 
 def fly(scenario: Scenario, number: int, relocate: Relocate = None) -> Outcome:
@@ -53,7 +54,7 @@ def fly(scenario: Scenario, number: int, relocate: Relocate = None) -> Outcome:
     results = [msgspec.structs.replace(result, published="", note="") for result in recording.results]
     traces = _traces(recording, bin_starts_s(scenario)) if number <= TRACED_RUNS else {}
     abort = recording.abort or "; ".join(recording.failed_steps)
-    return Outcome(number, draws, recording.passed, abort, results, traces, recording.warnings)
+    return Outcome(number, draws, recording.passed, abort, results, traces, recording.warnings, nominal_of(drawn))
 
 
 def fly_all(scenario: Scenario, numbers: list[int], relocate: Relocate = None) -> list[tuple[int, bytes]]:

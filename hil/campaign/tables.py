@@ -4,7 +4,7 @@ import collections
 import csv
 import math
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -118,23 +118,25 @@ class _Drawn:
         self._columns.setdefault(key, []).append(self._choices.setdefault(repr(value), value))
 
 
-def write_csv(path: Path, scenario: Scenario, metrics: list[str], outcomes: Iterable[Outcome]) -> None:
+def write_csv(path: Path, scenario: Scenario, metrics: list[str], outcomes: Callable[[], Iterable[Outcome]]) -> None:
     """One row a run. Each drawn column is named, and written, as --set takes it."""
     dispersions = {key_of(name, each): each for name, each in scenario.params.disperse.items()}
     whole = {key for key, each in dispersions.items() if isinstance(each, Choice | Sweep | RandomFault)} | {SEED}
+    nominal = list({key: None for outcome in outcomes() for key in outcome.nominal})
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        for outcome in outcomes:
+        for outcome in outcomes():
             drawn: dict[str, Any] = {}
             for key, value in outcome.draws.items():
                 drawn.update([(key, _cell(value))] if key in whole else _items(key, value))
                 if isinstance(dispersions.get(key), RandomFault):  # also by itself, to sort on
                     drawn[f"{key}.start_s"] = value and value["start_s"]
             if outcome.number == 1:
-                writer.writerow(map(_cell, ["run", "passed", "abort", *drawn, *metrics]))
+                writer.writerow(map(_cell, ["run", "passed", "abort", *drawn, *metrics, *nominal]))
             values = {result.name: result.value for result in outcome.results}
             verdict = [outcome.number, _cell(outcome.passed), _cell(outcome.abort)]
-            writer.writerow([*verdict, *drawn.values(), *map(values.get, metrics)])
+            kept = (_cell(outcome.nominal.get(key)) for key in nominal)
+            writer.writerow([*verdict, *drawn.values(), *map(values.get, metrics), *kept])
 
 
 def _items(key: str, value: Any) -> Iterator[tuple[str, float]]:

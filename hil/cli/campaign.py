@@ -141,7 +141,7 @@ def _write_outputs(
     runs, workers = len(results.numbers), min(workers or engines.cores(), _MOST_DRAWING)
     with engines.processes(workers) as pool:
         charts = draw_charts(results, pool.map if workers > 1 else map)
-        tables.write_csv(table, scenario, list(results.metrics), stored.outcomes(runs))
+        tables.write_csv(table, scenario, list(results.metrics), lambda: stored.outcomes(runs))
         report.write_junit(junit, _cases(scenario, stored.outcomes(runs)))
         with replacing(figures) as scratch:
             scratch.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
@@ -170,7 +170,8 @@ def _fly_missing(
     place = engines.local(scenario, workers) if scheduler is None else engines.cluster(scenario, parcel, scheduler)
     with place as engine, report.progress(scenario.name) as progress:
         for batch in engines.flown(engine, stored.missing(runs)):
-            check_files()
+            if not scheduler:  # a cluster flies the parcel's copies
+                check_files()
             stored.add(batch)
             done += len(batch)
             progress(done / runs)

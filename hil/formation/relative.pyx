@@ -75,7 +75,9 @@ class RelativeOrbitParams(BodyParams):
         if self.dynamics != "error":
             yield ("target_m",), 'unless dynamics is "error"'
         if not self.j2:
-            yield ("perturbed_leader", "radius_m"), "while j2 is 0"
+            yield ("perturbed_leader",), "while j2 is 0"
+        if not self.j2 and is_earth(self.leader.mu_m3_s2):
+            yield ("radius_m",), "about the Earth while j2 is 0"
         if not (self.j2 or self.drag):  # the inclination is let be: scenarios keep it for those that add J2 to them
             yield ("leader.argument_of_periapsis_rad",), "without j2 or drag"
 

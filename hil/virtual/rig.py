@@ -14,6 +14,7 @@ from flightsw.errors import Aborted, BadValue, InputError, choose
 from flightsw.scenario.builder import Builder
 from flightsw.scenario.schema import Table
 from flightsw.stack import Stack
+from hil.core.plant import STEP_TOO_LONG
 from hil.core.world import PACKAGES, simulated
 from hil.library import LIBRARY
 
@@ -106,6 +107,12 @@ class Rig:
         self.actuate(duties)
         self._run_cycle()
         return self.sense()
+
+    def take_doubts(self) -> list[tuple[Event, str]]:
+        """The news that puts its own physics in doubt. The rest is dropped."""
+        doubts = [each for each in self.news if each[0] == STEP_TOO_LONG]
+        self.news.clear()
+        return doubts
 
     def _run_cycle(self) -> None:
         engine = self._stack.engine

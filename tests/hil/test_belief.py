@@ -60,7 +60,11 @@ def test_a_draw_changes_the_plant_alone_unless_it_is_known(tmp_path):
         out = tmp_path / f"out{variant[1:]}"
         done = loopsat("campaign", f"{path}{variant}", "--runs", 3, "--workers", 1, "--out", out, "--json")
         with (out / "runs.csv").open() as file:
-            return list(csv.reader(file)), json.loads(done.stdout), (out / "report.html").read_text()
+            return (
+                [{key: row[key] for key in row if "nominal" not in key} for row in csv.DictReader(file)],
+                json.loads(done.stdout),
+                (out / "report.html").read_text(),
+            )
 
     (hidden, summary, page), (pinned, _, _), (known, known_summary, _) = map(flown, ("", ":pinned", ":known"))
     assert hidden == pinned != known

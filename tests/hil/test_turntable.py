@@ -143,3 +143,8 @@ def test_fly_slews_a_board_on_a_port_and_loads_no_plant_ground_or_plotting_code(
     assert "flightsw.attitude.dead_reckoning" in modules
     assert not {"groundsw", "matplotlib", "bokeh", "textual", "sqlite3"} & set(modules)
     assert {name.split(".")[1] for name in modules if name.startswith("hil.")} == {"bridge", "cli", "library"}
+
+
+def test_a_step_too_long_for_the_rig_is_reported_through_the_firmware():
+    recording = hil.run("wheels/turntable", {"run.substeps": 1, "run.rate_hz": 10.0}, board="virtual")
+    assert any("run.substeps" in warning for warning in recording.warnings)
