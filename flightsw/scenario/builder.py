@@ -65,7 +65,11 @@ class Builder:
         params, sourced = self._with_sources(kind.Params, key, given, self._believed if flight else self.table)
         with blamed_on(key, kind):
             block = kind()
-        node = self.place(block, key, params, flight, rate_hz)
+        try:
+            node = self.place(block, key, params, flight, rate_hz)
+        except BadValue as error:
+            name, dot, rest = error.key.removeprefix(f"{key}.").partition(".")
+            raise (BadValue(sourced[name] + dot + rest, error.problem) if rest and name in sourced else error) from None
         node.sourced = sourced if flight else {}
         return node
 

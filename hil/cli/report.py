@@ -129,6 +129,8 @@ def _remarks(recording: Recording) -> Iterator[str]:
             "nominal values" if _was_drawn(scenario) else "own values, so they are exactly right ([model] changes that)"
         )
         yield f"These flight parameters are the plant's {which}: {caveats.by_block(told)}."
+    if recording.abort and recording.ended_as_expected:
+        yield f"It aborted, as expected: {recording.abort}"
     yield from (f"Warning: {warning}" for warning in recording.warnings)
     yield from (f"Failed: {step}" for step in recording.failed_steps)
     if not recording.passed and is_user_type(str(lookup(scenario, "control.type"))):
