@@ -31,6 +31,7 @@ class LoopTiming(Block):
         "compute_time": Signal("loop.compute_time", "s", (), "What the last cycle took, less the board's link."),
         "flight_time": Signal("loop.flight_time", "s", (), "The part of that which its flight blocks took."),
         "overruns": Signal("loop.overruns", "", (), "Cycles that began a whole period late, or more."),
+        "utc": Signal("loop.utc", "s", (), "When this cycle began, by the flight's machine, since 1970."),
     }
 
     @classmethod
@@ -115,8 +116,8 @@ class PacedStack:
         stack, pacer = self._stack, self._pacer
         until, waited_s, flight_ns = stack.cycle + cycles, self._waited_s(), stack.engine.timed_ns
         pacer.wait(cycles)
-        for lateness, compute_time, flight_time, overruns in self._timing:
-            lateness[0], overruns[0] = pacer.lateness_s, pacer.overruns
+        for lateness, compute_time, flight_time, overruns, utc in self._timing:
+            lateness[0], overruns[0], utc[0] = pacer.lateness_s, pacer.overruns, time.time()
             compute_time[0], flight_time[0] = self._compute_s, self._flight_s
         began = time.perf_counter()
         filled = stack.advance(until, rows, record_every, last)

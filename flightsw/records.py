@@ -1,5 +1,6 @@
 """What a run says about itself: its header and dictionary, its events and its commands."""
 
+import re
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -8,6 +9,7 @@ from flightsw.core.declare import Command, Severity, Signal
 
 Status = Literal["sent", "accepted", "completed", "failed"]
 Cycle = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
+_UNTRIED = re.compile(r"expired(?=:| before)|withdrawn(?=:)|unknown(?=:)")
 
 
 class Record(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -118,6 +120,7 @@ class EventRecord(Record, frozen=True):
     name: str
     severity: Severity
     text: str
+    utc_s: float = 0.0  # seconds since 1970; a live flight alone has it
 
 
 class CommandRecord(Record, frozen=True):
@@ -130,6 +133,17 @@ class CommandRecord(Record, frozen=True):
     words: tuple[str, ...]
     status: Status
     detail: str = ""
+    utc_s: float = 0.0
+
+    @property
+    def state(self) -> str:
+        """Its status; or, for one that failed without the craft trying it, "expired", "withdrawn" or "unknown"."""
+        found = _UNTRIED.match(self.detail) if self.status == "failed" else None
+        return found[0] if found else self.status
+
+    @property
+    def is_final(self) -> bool:
+        return self.status in ("completed", "failed")
 
 
 def scoped(signal: str, craft: str) -> str:

@@ -16,9 +16,9 @@ import numpy as np
 from flightsw.errors import Aborted, InputError, LoopsatError, suggest
 from flightsw.executive import commands
 from flightsw.link.address import DEFAULT_PORT, LOOPBACK, Address
-from flightsw.link.reports import VALUE_TYPE
+from flightsw.link.reports import VALUE_TYPE, is_safe, mark
 from flightsw.records import CommandRecord, EventRecord
-from groundsw.connection import NO_ANSWER, Connection, Pending
+from groundsw.connection import Connection, Pending
 from groundsw.messages import MAX_EXPIRY_S, Order, Overview, Recall
 from groundsw.recording import Array, Place, UnknownSignal
 from groundsw.view import CraftView, News, in_order, receivers
@@ -26,6 +26,7 @@ from groundsw.view import CraftView, News, in_order, receivers
 __all__ = ["DEFAULT_PORT", "Client", "CommandFailed", "History", "News", "Subscription", "TimedOut"]
 
 TIMEOUT_S = 5.0
+_WITHDRAW_S = 1.0
 ALL = "all"  # as the name of a craft
 T = TypeVar("T")
 
@@ -89,6 +90,7 @@ class Client:
         self.address = Address(port, host, Path(key) if key else None)
         self.user = (user or _whoami())[:200]
         self._connection = Connection(self.address)
+        self._procedure: dict[CraftView, int | None] | None = None
         self._commanded_at: dict[str, int] = {}  # the cycle of our last command to each flight
 
     def __enter__(self) -> "Client":
@@ -121,15 +123,21 @@ class Client:
         """Send a command, wait until it has completed on board, and return its answer.
 
         A hazardous command needs `confirm`. One that has not reached the craft in `timeout_s` expires.
+        Ctrl-C withdraws one that has not left the station.
         With `craft="all"` it goes to every craft that is heard, and each line of the answer names its craft.
         """
         words = _words(command)
         targets = receivers(words, self.addressed(craft, timeout_s))
         orders = [(target, self._order(target, words, confirm, timeout_s)) for target in targets]
         # All are awaited before a failure is raised, so that none is left under way.
-        records = [self._outcome(pending) for _, pending in orders]
+        try:
+            records = [self._outcome(pending) for _, pending in orders]
+        except KeyboardInterrupt as interruption:
+            for note in self._take_back([pending for _, pending in orders]):
+                interruption.add_note(note)
+            raise
         for target, record in zip(targets, records, strict=True):
-            if record.status == "failed" and record.detail != NO_ANSWER:  # a mistake is bad input
+            if record.state == "failed":  # a mistake is bad input
                 commands.check(words, target.dictionary.commands, target.dictionary.parameters)
         self._conclude(targets, records)
         if craft.lower() != ALL:
@@ -148,6 +156,19 @@ class Client:
         order = self._order(craft, _words(command), confirm, timeout_s).request
         assert isinstance(order, Order)
         return order.id
+
+    def withdraw(self, id: str) -> None:
+        """Take back a command that was submitted, unless it has left for the craft."""
+        self._connection.withdraw(id)
+
+    @contextlib.contextmanager
+    def procedure(self) -> Iterator[None]:
+        """The commands inside belong together: once anyone else has safed a craft, none of them runs on it."""
+        self._procedure = {view: self._connection.last_safe(view.flight, view.name) for view in self.crafts()}
+        try:
+            yield
+        finally:
+            self._procedure = None
 
     def value(self, signal: str, *, craft: str = "", timeout_s: float = TIMEOUT_S) -> Any:
         """The live value of a signal or component: an array, a number, or the name of a state."""
@@ -234,8 +255,27 @@ class Client:
     def _order(self, target: CraftView, words: tuple[str, ...], confirm: bool, timeout_s: float) -> Pending:
         if not 0 < timeout_s <= MAX_EXPIRY_S:
             raise InputError(f"the timeout must be above 0 and at most {MAX_EXPIRY_S:g} s.")
-        order = Order(target.flight.link.key, target.name, uuid.uuid4().hex[:16], self.user, words, confirm, "", 0.0)
+        id, safed = uuid.uuid4().hex[:16], self._connection.last_safe(target.flight, target.name)
+        if self._procedure is not None:
+            safed = self._procedure.setdefault(target, safed)
+            if is_safe(words) and safed is not None and safed == self._connection.last_safe(target.flight, target.name):
+                self._procedure[target] = mark(id)
+        order = Order(target.flight.link.key, target.name, id, self.user, words, confirm, "", 0.0, safed)
         return self._connection.request(order, timeout_s)
+
+    def _take_back(self, orders: list[Pending]) -> Iterator[str]:
+        """Says what became of each."""
+        for pending in orders:
+            assert isinstance(pending.request, Order)
+            self.withdraw(pending.request.id)
+        with contextlib.suppress(TimedOut):
+            self._until(lambda: all(pending.answer for pending in orders), _WITHDRAW_S, str)
+        for pending in orders:
+            assert isinstance(pending.request, Order)
+            fate = "unknown: it may have left already, and may still run until it expires."
+            if isinstance(record := pending.answer, CommandRecord):
+                fate = record.detail if record.status == "failed" else "it had completed already."
+            yield f"{' '.join(pending.request.words)}: {fate}"
 
     def _outcome(self, pending: Pending) -> CommandRecord:
         record = self._until(lambda: pending.answer, math.inf, str)
@@ -252,8 +292,8 @@ class Client:
                 done.append(target.label)
         if failed := next((record for record in records if record.status != "completed"), None):
             remark = f" It completed on {', '.join(done)}." if done else ""
-            if failed.detail == NO_ANSWER:
-                raise TimedOut(f"{' '.join(failed.words)}: {NO_ANSWER}{remark}")
+            if failed.state == "unknown":
+                raise TimedOut(f"{' '.join(failed.words)}: {failed.detail}{remark}")
             raise CommandFailed(failed, remark)
 
     def _locate(self, signal: str, craft: str, timeout_s: float) -> tuple[CraftView, Place]:

@@ -13,16 +13,18 @@ import msgspec
 import zmq
 
 from flightsw.errors import LoopsatError
-from flightsw.link import messages
+from flightsw.link import messages, reports
 from flightsw.link.address import Address
 from flightsw.link.messages import SILENT_S, Who
 from flightsw.records import CommandRecord
-from groundsw.messages import Describe, Description, History, Order, Overview, Recall, Update, Watch
+from groundsw.far_clock import FarClock
+from groundsw.messages import WITHDRAWN, Describe, Description, History, Order, Overview, Recall, Update, Watch
 from groundsw.view import FlightView, News
 
 _REPEAT_S = 0.5
+_REPEATED_AT_A_TIME = 500  # more are repeated less often
 _GRACE_S = 2.0  # for the answer to a command that ran at the last moment
-NO_ANSWER = "no answer came. If it has not run, it never will."
+NO_ANSWER = "unknown: no answer came. If it has not run, it never will."
 
 Incoming = Overview | Description | Update | History | Who
 
@@ -52,7 +54,8 @@ class Connection:
         self._pending: dict[str | int, Pending] = {}
         self._updates: dict[str, int] = {}  # the last of each flight that is in step with the station
         self._asked_at: dict[str, float] = {}  # for each description, and for "" to watch
-        self._heard_at = -math.inf
+        self._heard_at, self._clock = -math.inf, FarClock()
+        self._safing: dict[tuple[str, str], str] = {}  # by flight and craft, the id of our last `safe`
         self._closing = False
         self._bell, self._ear = socket.socketpair()
         self._bell.setblocking(False)
@@ -80,8 +83,28 @@ class Connection:
         pending = Pending(request, time.monotonic() + timeout_s)
         with self.changed:
             self._pending[request.id if isinstance(request, Order) else request.number] = pending
+            if isinstance(request, Order) and reports.is_safe(request.words):
+                self._safing[request.key, request.craft] = request.id
         self._ring()
         return pending
+
+    def last_safe(self, flight: FlightView, craft: str) -> int | None:
+        """The mark of a craft's last `safe`, counting ours that is under way. None if the flight does not say."""
+        with self.changed:
+            if flight.health.alarms is None:
+                return None
+            own = self._safing.get((flight.link.key, craft), "")
+            return reports.mark(own) if own in self._pending else flight.health.safed.get(craft, 0)
+
+    def withdraw(self, id: str) -> None:
+        with self.changed:
+            pending = self._pending.get(id)
+            if pending and isinstance(pending.request, Order) and not reports.is_safe(pending.request.words):
+                if pending.sent_at == -math.inf:
+                    self._give_up(id, WITHDRAWN)
+                else:
+                    pending.request, pending.sent_at = msgspec.structs.replace(pending.request, withdraw=True), -1e9
+        self._ring()
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):  # it is ringing already, or closed
@@ -111,25 +134,28 @@ class Connection:
             due = now - self._asked_at.get(key, -math.inf) >= _REPEAT_S
             if due and messages.send(self._socket, Describe(key) if key else Watch()):
                 self._asked_at[key] = now
-        for name, pending in list(self._pending.items()):
+        safes = {id: self._pending[id] for id in self._safing.values() if id in self._pending}
+        connected, repeat_s = self.connected, _REPEAT_S * (1 + len(self._pending) // _REPEATED_AT_A_TIME)
+        for name, pending in [*safes.items(), *(each for each in self._pending.items() if each[0] not in safes)]:
             request = pending.request
             if now > pending.deadline_s + _GRACE_S * isinstance(request, Order):
-                self._give_up(name)
-            elif self.overview and self.connected and now - pending.sent_at >= _REPEAT_S:
+                self._give_up(name, NO_ANSWER)
+            elif self.overview and connected and now - pending.sent_at >= repeat_s:
                 if isinstance(request, Order):
-                    deadline_s = self.overview.clock_s + pending.deadline_s - self._heard_at
+                    deadline_s = self._clock.theirs(pending.deadline_s)
                     request = msgspec.structs.replace(request, station=self.overview.station, deadline_s=deadline_s)
-                if not messages.send(self._socket, request):
-                    break  # so that commands keep their order
-                pending.sent_at = now
+                connected = messages.send(self._socket, request)  # or none goes, so that commands keep their order
+                pending.sent_at = now if connected else pending.sent_at
 
-    def _give_up(self, name: str | int) -> None:
+    def _give_up(self, name: str | int, reason: str) -> None:
         pending = self._pending.pop(name)
         order = pending.request
         if isinstance(order, Order):
             flight = self.flights.get(order.key)
             cycle = flight.health.cycle if flight else 0
-            pending.answer = CommandRecord(order.id, cycle, order.craft, order.user, order.words, "failed", NO_ANSWER)
+            pending.answer = CommandRecord(
+                order.id, cycle, order.craft, order.user, order.words, "failed", reason, time.time()
+            )
             self._tell(flight.news_of(pending.answer) if flight else News(order.craft, 0.0, pending.answer))
 
     def _receive(self, frames: list[bytes]) -> None:
@@ -155,7 +181,10 @@ class Connection:
     def _take_overview(self, overview: Overview) -> None:
         if not self.connected or (self.overview and self.overview.station != overview.station):
             self._updates.clear()
-        self.overview, self._heard_at, self.failure = overview, time.monotonic(), None
+        if self.overview and self.overview.station != overview.station:
+            self._clock = FarClock()
+        self._clock.hear(overview.clock_s)
+        self.overview, self._heard_at, self.failure = overview, self._clock.ours(overview.clock_s), None
         links = {link.key: link for link in overview.flights}
         names = {link.name for link in overview.flights}
         for key, flight in list(self.flights.items()):
@@ -177,13 +206,15 @@ class Connection:
             )
             self._updates[link.key] = description.number
             unseen = [event for event in description.events if event not in flight.events]
-            self._take(flight, Update(link.key, 0, unseen, description.commands), payload, fresh=link.downlink)
+            update = Update(link.key, 0, unseen, description.commands, description.held_s)
+            self._take(flight, update, payload, fresh=link.downlink)
 
     def _take(self, flight: FlightView, update: Update, payload: bytes, fresh: bool = True) -> None:
-        for news in flight.take(payload, update.events, update.commands, fresh):
+        held_at = map(self._clock.ours, update.held_s) if update.held_s or fresh else itertools.repeat(-math.inf)
+        for news in flight.take(payload, update.events, update.commands, held_at):
             self._tell(news)
         for record in update.commands:
-            if record.status in ("completed", "failed") and record.id in self._pending:
+            if record.is_final and record.id in self._pending:
                 self._pending.pop(record.id).answer = record
 
     def _tell(self, news: News) -> None:

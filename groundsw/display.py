@@ -2,11 +2,13 @@
 
 import math
 import re
+import time
 from collections.abc import Sequence
 
 from flightsw.core.declare import Signal
 from flightsw.core.params import suffix_of
-from flightsw.records import CommandRecord, EventRecord
+from flightsw.link.reports import Alarm
+from flightsw.records import CommandRecord, Dictionary, EventRecord
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -52,6 +54,30 @@ def accepted_range(low: float | None, high: float | None, unit: str) -> str:
     return "" if high is None else f"at most {quantity(high, unit)}"
 
 
+def utc(seconds: float) -> str:
+    """Seconds since 1970 as RFC 3339 writes them; nothing for a time that is unknown."""
+    if not 0 < seconds < 2**35:
+        return ""
+    whole, milliseconds = divmod(round(1000 * seconds), 1000)
+    return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(whole))}.{milliseconds:03}Z"
+
+
+def age(seconds: float) -> str:
+    """At most four characters."""
+    for unit, length_s in (("s", 1), ("m", 60), ("h", 3600)):
+        if seconds < 100 * length_s:
+            return f"{int(seconds / length_s)}{unit}"
+    return ""
+
+
+def alarm_text(alarm: Alarm, dictionary: Dictionary) -> str:
+    if not alarm.breached:
+        return f"Unacknowledged: the limit {alarm.limit} was breached. Send `acknowledge`."
+    labels = next((entry.columns() for entry in dictionary.signals if entry.signal.name == alarm.signal), [])
+    outside = [label for place, label in enumerate(labels) if place in alarm.components]
+    return f"Out of limits: {', '.join(outside) or alarm.signal} ({alarm.limit}{', acknowledged' * alarm.acknowledged})"
+
+
 def narrate(time_s: float, record: EventRecord | CommandRecord, craft: str = "") -> str:
     """An event or a step of a command, for a log that people read."""
     kind: str
@@ -59,5 +85,6 @@ def narrate(time_s: float, record: EventRecord | CommandRecord, craft: str = "")
         kind, text = record.severity, record.text
     else:
         by = f"  ({record.source})" if record.status == "sent" or not record.source.startswith("ground") else ""
-        kind, text = record.status, " ".join(record.words) + by + (f": {record.detail}" if record.detail else "")
-    return printable(f"{time_s:9.2f} s  {kind:<9}  {f'{craft}: ' if craft else ''}{text}".replace("\n", "; "))
+        kind, text = record.state, " ".join(record.words) + by + (f": {record.detail}" if record.detail else "")
+    when = f"{utc(record.utc_s)[11:]}  " if record.utc_s else ""
+    return printable(f"{time_s:9.2f} s  {when}{kind:<9}  {f'{craft}: ' if craft else ''}{text}".replace("\n", "; "))

@@ -8,6 +8,7 @@ from flightsw.link.messages import Message, Name, Serial
 from flightsw.records import CommandRecord, Cycle, EventRecord, Header, Record
 
 MAX_EXPIRY_S = 300.0
+WITHDRAWN = "withdrawn: by its sender, before it had left; it did not run."
 
 
 class Watch(Message, frozen=True):
@@ -29,6 +30,8 @@ class Order(Message, frozen=True):
     confirmed: bool
     station: Name
     deadline_s: float
+    safed: int | None = None  # the mark of the last `safe` that its sender knew of. A later one withdraws it.
+    withdraw: bool = False  # unless it has left
 
 
 class Recall(Message, frozen=True):
@@ -71,6 +74,7 @@ class Description(Message, frozen=True):
     header: Header
     events: list[EventRecord]
     commands: list[CommandRecord]
+    held_s: list[float] = []  # as in an update
 
 
 class Update(Message, frozen=True):
@@ -80,6 +84,7 @@ class Update(Message, frozen=True):
     number: Serial = 0  # counts up from 1; 0 marks an answer to one client
     events: list[EventRecord] = []
     commands: list[CommandRecord] = []
+    held_s: list[float] = []  # when each packet's values held, by the station's clock
 
 
 class History(Message, frozen=True):

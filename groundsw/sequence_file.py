@@ -77,8 +77,14 @@ def send_steps(
     client: Client, steps: list[Step], craft: str = "", confirm: bool = False, timeout_s: float = TIMEOUT_S
 ) -> Iterator[tuple[Step, str]]:
     """Each step with its answer, once it has completed on board. All are tried first; one that fails stops the rest."""
-    if any(command.name == DRY_RUN for command in client.addressed(craft, timeout_s)[0].dictionary.commands):
-        _rehearse(client, steps, craft, timeout_s)
+    dictionary = client.addressed(craft, timeout_s)[0].dictionary
+    with client.procedure():
+        if any(command.name == DRY_RUN for command in dictionary.commands):
+            _rehearse(client, steps, craft, timeout_s)
+        yield from _sent(client, steps, craft, confirm, timeout_s)
+
+
+def _sent(client: Client, steps: list[Step], craft: str, confirm: bool, timeout_s: float) -> Iterator[tuple[Step, str]]:
     for step in steps:
         try:
             yield step, client.send(step.words, craft=craft, confirm=confirm, timeout_s=timeout_s)

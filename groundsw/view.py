@@ -1,5 +1,6 @@
 """What a client knows of each flight and craft. The connection's thread keeps it up to date."""
 
+import itertools
 import math
 import time
 from collections import OrderedDict, deque
@@ -10,13 +11,14 @@ import numpy as np
 
 from flightsw.link import reports
 from flightsw.link.messages import SILENT_S
-from flightsw.link.reports import DEFAULT_RATE_HZ, VALUE_TYPE, Health, Sample
+from flightsw.link.reports import DEFAULT_RATE_HZ, VALUE_TYPE, Alarm, Health, Sample
 from flightsw.records import CommandRecord, Dictionary, EventRecord, Header
 from groundsw.messages import LinkState
 from groundsw.recording import Array, Index, Place
 
 _REMEMBERED = 1000
-_PROGRESS = {"sent": 0, "accepted": 1, "failed": 2, "completed": 2}
+_PROGRESS = {"sent": 0, "accepted": 1, "unknown": 2}  # any other state is the last
+_BEHIND_S = 1.0
 
 
 class News(NamedTuple):
@@ -40,7 +42,7 @@ class CraftView:
         self.index = Index([dictionary])
         self.row = np.full(dictionary.width, math.nan)
         self.cycles: dict[str, int] = {}  # of each group's latest values
-        self._received_at: dict[str, float] = {}
+        self._held_at: dict[str, float] = {}
         self._structures = reports.structures(dictionary)
 
     @property
@@ -59,18 +61,25 @@ class CraftView:
         value, states = float(self.row[place.columns]), place.entry.signal.states
         return states[int(value)] if value in range(len(states)) else value
 
-    def is_stale(self, group: str) -> bool:
-        """Whether the group's packets have stopped, going by their rate."""
-        rate_hz = self.flight.health.rates_hz.get(self.name, {}).get(group, DEFAULT_RATE_HZ)
-        age_s = time.monotonic() - self._received_at.get(group, -math.inf)
-        return age_s > SILENT_S + (1 / rate_hz if rate_hz > 0 else 0)
+    @property
+    def alarms(self) -> list[Alarm]:
+        """As the flight reports them, the most severe first."""
+        return [alarm for alarm in self.flight.health.alarms or () if alarm.craft == self.name]
 
-    def take(self, sample: Sample, fresh: bool) -> News:
+    def age_s(self, group: str) -> float:
+        """How long ago the group's values held on board, with any wait on the link or in the station."""
+        return time.monotonic() - self._held_at.get(group, -math.inf)
+
+    def is_stale(self, group: str) -> bool:
+        """Whether the group's values are older than their rate explains."""
+        rate_hz = self.flight.health.rates_hz.get(self.name, {}).get(group, DEFAULT_RATE_HZ)
+        return self.age_s(group) > SILENT_S + (1 / rate_hz if rate_hz > 0 else 0)
+
+    def take(self, sample: Sample, held_at: float) -> News:
         group, columns = self._structures[sample.structure]
         self.row[columns] = np.frombuffer(sample.values, VALUE_TYPE)
         self.cycles[group] = sample.cycle
-        if fresh:
-            self._received_at[group] = time.monotonic()
+        self._held_at[group] = held_at
         row = self.row.copy()
         values = {
             entry.signal.name: row[entry.offset : entry.offset + entry.size]
@@ -94,28 +103,41 @@ class FlightView:
         cycles = [cycle for craft in self.crafts.values() for cycle in craft.cycles.copy().values()]
         return max(cycles, default=0) / self.header.rate_hz
 
+    @property
+    def delay(self) -> str:
+        """What to tell an operator of telemetry that is held up, if it is."""
+        health = self.health
+        if health.waiting:
+            return "the simulation waits for its station"
+        return f"telemetry is {health.behind_s:.0f} s behind: the display is thinned" * (health.behind_s >= _BEHIND_S)
+
     def news_of(self, record: EventRecord | CommandRecord) -> News:
         label = self.crafts[record.craft].label if record.craft in self.crafts else self.link.name
         return News(label, record.cycle / self.header.rate_hz, record)
 
     def take(
-        self, packets: bytes, events: list[EventRecord], commands: list[CommandRecord], fresh: bool = True
+        self, packets: bytes, events: list[EventRecord], commands: list[CommandRecord], held_at: Iterable[float] = ()
     ) -> Iterator[News]:
-        for report, _ in self._reader.read(packets):
+        moments = itertools.chain(held_at, itertools.repeat(time.monotonic()))
+        for (report, _), moment in zip(self._reader.read(packets), moments, strict=False):
             if isinstance(report, Sample):
-                yield self.crafts[report.craft].take(report, fresh)
+                yield self.crafts[report.craft].take(report, moment)
             elif isinstance(report, Health):
                 self.health = report
         for record in in_order(commands, events):
             if isinstance(record, EventRecord):
                 self.events.append(record)
-            elif record.id in self.commands and _PROGRESS[record.status] <= _PROGRESS[self.commands[record.id].status]:
+            elif record.id in self.commands and _progress(record) <= _progress(self.commands[record.id]):
                 continue
             else:
                 self.commands[record.id] = record
                 if len(self.commands) > _REMEMBERED:
                     self.commands.popitem(last=False)
             yield self.news_of(record)
+
+
+def _progress(record: CommandRecord) -> int:
+    return _PROGRESS.get(record.state, len(_PROGRESS))
 
 
 def receivers(words: Sequence[str], views: Sequence[CraftView]) -> list[CraftView]:

@@ -1,9 +1,11 @@
 """A station and a flight as child processes, with a client to them."""
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,17 +23,20 @@ from hil.library import LIBRARY
 
 _START_S = 60.0
 _STOP_S = 15.0
+_MOST_RESTARTS = 5  # of the station, in a minute
 
 
 class _Child:
     """A verb in its own process. It stops when its input closes, so it cannot outlive us, however we end."""
 
-    def __init__(self, arguments: Sequence[object], keep_open: Sequence[int] = ()) -> None:
+    def __init__(
+        self, arguments: Sequence[object], keep_open: Sequence[int] = (), stdin: int = subprocess.PIPE
+    ) -> None:
         self._verb = arguments[0]
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "hil.cli", str(self._verb), "--attached", *map(str, arguments[1:])],
-            stdin=subprocess.PIPE,
+            stdin=stdin,
             stdout=subprocess.PIPE if self._verb == "station" else subprocess.DEVNULL,
             stderr=self._errors,
             pass_fds=keep_open,
@@ -65,6 +70,7 @@ class Session:
         board: str | Mapping[str, str] | None,
         options: Options,
         archive: Path | None = None,
+        station_arguments: Sequence[str] = (),
     ) -> None:
         # Mistakes are found before anything starts.
         with Bridge(LIBRARY.load(scenario, overrides), board, live=True) as trial:
@@ -73,13 +79,18 @@ class Session:
         with contextlib.ExitStack() as started:
             if not self.archive.exists():
                 started.callback(self._remove_if_empty)
-            self._station = _Child(["station", f"--port={options.address.port}", f"--archive={self.archive}"])
-            started.callback(self._station.stop)
-            self.port = self._await_port()
-            assert self._station.process.stdin
+            self._station_arguments = ["station", f"--archive={self.archive}", *station_arguments]
+            self._lifeline, held = os.pipe()
+            started.callback(os.close, self._lifeline)
+            started.callback(lambda: self._station.stop())
+            started.callback(os.close, held)
+            self.port = self._start_station(options.address.port)
             # The flight holds the station's input open too, so the station outlives it and archives its end.
-            arguments = _fly_arguments(scenario, overrides, board, options, self.port)
-            self._flight = _Child(arguments, keep_open=[self._station.process.stdin.fileno()])
+            self._flight = _Child(_fly_arguments(scenario, overrides, board, options, self.port), keep_open=[held])
+            self._loss: LoopsatError | None = None
+            guard = threading.Thread(target=self._guard, name="loopsat station guard", daemon=True)
+            guard.start()
+            started.callback(guard.join)
             started.callback(self._flight.stop)
             self.client = started.enter_context(Client(self.port, LOOPBACK))
             self._await_flight()
@@ -95,16 +106,39 @@ class Session:
         self._started.close()
 
     def is_running(self) -> bool:
-        """False once the flight has ended well. If either process has failed, raises its error."""
+        """False once the flight has ended well. If it has failed, or was ended for want of a station, raises that."""
+        if self._flight.process.poll() is None:
+            return True
+        if self._loss:
+            raise self._loss
         self._flight.check()
-        self._station.check()
-        return self._flight.process.poll() is None and self._station.process.poll() is None
+        return False
 
     def recording(self) -> Recording:
         """All that has been archived so far."""
         return load(self.archive, self._key)
 
-    def _await_port(self) -> int:
+    def _guard(self) -> None:
+        """A flight must not go on where nobody can safe it. So the station is started again, or the flight is ended."""
+        deaths: list[float] = []
+        while self._flight.process.poll() is None:
+            time.sleep(0.02)
+            if self._station.process.poll() is not None:
+                deaths = [*(each for each in deaths if time.monotonic() - each < 60), time.monotonic()]
+                try:
+                    if len(deaths) > _MOST_RESTARTS:
+                        raise Aborted("it keeps dying.")
+                    self._station.stop()
+                    self._start_station(self.port)
+                except LoopsatError as error:
+                    self._loss = Aborted(
+                        f"the station was lost, so the flight was stopped with its actuators off: {error}"
+                    )
+                    return self._flight.process.terminate()
+        return None
+
+    def _start_station(self, port: int) -> int:
+        self._station = _Child([*self._station_arguments, f"--port={port}"], stdin=self._lifeline)
         assert self._station.process.stdout
         if line := self._station.process.stdout.readline():
             return int(line)

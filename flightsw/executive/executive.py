@@ -120,6 +120,8 @@ class Executive:
         elif isinstance(node.block, Limit):
             if node in self.modes.running:  # going safe may have ended its watch
                 self.modes.breached.add(node.block.name)
+            if event.severity != "info":
+                self.modes.unacknowledged.add(node.block.name)
             if node.block.params.sequence:
                 self.submit(["start", node.block.params.sequence], f"{ONBOARD}: {node.key}")
 

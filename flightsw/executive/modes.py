@@ -26,6 +26,7 @@ class Modes:
         self.law, self.armed = MAIN_LAW, self.mode not in IDLE_MODES
         self.running: set[Node] = set()
         self.breached: set[str] = set()  # of the limits that are being watched
+        self.unacknowledged: set[str] = set()  # limits that have been breached, for an operator to see
 
     def start(self) -> None:
         self._switch(self.mode, self.law, self.armed)

@@ -18,6 +18,7 @@ MAX_FRAME_BYTES = 64 * 2**20  # beyond this, ZeroMQ drops the connection before 
 SILENT_S = 1.5  # a peer that has said nothing for this long counts as gone
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
+Text = Annotated[str, Meta(max_length=220)]
 Serial = Annotated[int, Meta(ge=0, le=2**53)]
 Socket = zmq.Socket[bytes]
 M = TypeVar("M")
@@ -35,25 +36,40 @@ class Hello(Message, frozen=True):
     header: Header
     acknowledged: Serial
     clock_s: float
+    vehicle: Text = ""  # the same when it is started again
+    given_name: Text = ""  # by an earlier welcome
+    takes_receipts: bool = False
 
 
 class Telemetry(Message, frozen=True):
+    """With the serial 0 it has nothing for the archive."""
+
     serial: Serial
     clock_s: float
+    display_bytes: Serial = 0  # at the end of the payload: to be shown, and not kept
+    deaf: bool = False  # it does not hear the station
 
 
 class Welcome(Message, frozen=True):
-    """Send on from the message after this serial."""
+    """All up to `serial` is archived. Send on from after `received`, or without that from after `serial`."""
 
     serial: Serial
+    received: Serial | None = None
+    name: Text = ""
 
 
 class Archived(Message, frozen=True):
+    """All up to `serial` is on the disk. It is also the receipt for all that was sent by `heard_s`."""
+
     serial: Serial
+    heard_s: float = -1.0
+    hold: bool = False  # the archive cannot be written: keep the samples for now
 
 
 class Who(Message, frozen=True):
     """The station does not know the sender, or has missed a message."""
+
+    heard_s: float | None = None
 
 
 class Telecommand(Message, frozen=True):

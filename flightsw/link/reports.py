@@ -1,13 +1,13 @@
 """What the packets hold. Both directions of each layout stand side by side."""
 
 import struct
-from binascii import crc_hqx
-from collections.abc import Iterator
+from binascii import crc32, crc_hqx
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import msgspec
 
-from flightsw.core.declare import SEVERITIES
+from flightsw.core.declare import SEVERITIES, Severity
 from flightsw.link import packets
 from flightsw.link.packets import FIRST_CRAFT_APID, FLIGHT_APID, Packer, Packet
 from flightsw.records import CommandRecord, Dictionary, EventRecord, Header, Record
@@ -20,6 +20,7 @@ MAX_ROW = (packets.MAX_DATA_BYTES - SAMPLE_HEADER.size) // 8
 MAX_COMMAND_BYTES = 16_000
 MAX_TEXT = 4000  # characters, so that a report fits its packet even when each is escaped
 
+OVERTAKEN = "withdrawn: the craft was told to go safe meanwhile, so this did not run."
 NO_REQUEST = bytes(4)  # the request id of a command that began on board
 _FAILURE_CODE = b"\0\1"
 _PREFIX_BYTES = {packets.ACCEPTED: 4, packets.COMPLETED: 4, packets.REFUSED: 6, packets.FAILED: 6}
@@ -30,6 +31,18 @@ class BoardHealth(Record, frozen=True):
     round_trip_s: float
     missed: int  # samples
     refused: int  # frames
+
+
+class Alarm(Record, frozen=True):
+    """A limit that is breached, or was so and has not been acknowledged."""
+
+    craft: str
+    limit: str
+    signal: str
+    severity: Severity
+    breached: bool
+    acknowledged: bool
+    components: tuple[int, ...] = ()  # that are out of range, from 0
 
 
 class Health(Record, frozen=True):
@@ -44,6 +57,11 @@ class Health(Record, frozen=True):
     rejected: int = 0  # messages and packets from the ground that made no sense
     rates_hz: dict[str, dict[str, float]] = {}  # by craft and group, where not the default
     boards: dict[str, BoardHealth] = {}
+    alarms: tuple[Alarm, ...] | None = None  # None from a flight that does not report them
+    safed: dict[str, int] = {}  # by craft, the `mark` of its last `safe`
+    behind_s: float = 0.0  # the age of the oldest sample that is yet to be sent
+    round_trip_s: float = 0.0  # of the link
+    waiting: bool = False  # a simulated flight, for its station
 
 
 class Request(Record, frozen=True):
@@ -54,6 +72,7 @@ class Request(Record, frozen=True):
     words: tuple[str, ...]
     confirmed: bool
     deadline_s: float  # by the flight process's own clock
+    safed: int | None = None  # the `mark` of the last `safe` that its sender knew of; 0 for none
 
 
 class Sample(NamedTuple):
@@ -64,6 +83,15 @@ class Sample(NamedTuple):
 
 
 Report = Sample | EventRecord | CommandRecord | Health
+
+
+def is_safe(words: Sequence[str]) -> bool:
+    return [word.lower() for word in words[:3]] in (["safe"], ["mode", "safe"])
+
+
+def mark(id: str) -> int:
+    """A command's id in few bytes."""
+    return crc32(id.encode()) or 1
 
 
 def structures(dictionary: Dictionary) -> list[tuple[str, slice]]:

@@ -7,10 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flightsw.core.declare import Argument, Command
+from flightsw.core.declare import SEVERITIES, Argument, Command
 from flightsw.errors import BadValue
 from flightsw.link.radio import Radio
 from flightsw.link.reports import BoardHealth, Health
+from flightsw.live import vehicle
+from flightsw.live.alarms import Alarms
 from flightsw.live.downlink import Downlink
 from flightsw.live.options import MAX_SPEED, MIN_SPEED, Options
 from flightsw.live.storage import Storage
@@ -27,7 +29,8 @@ _LONGEST_WAIT_S = 0.02
 _QUIET_BEFORE_CYCLE_S = 0.0005  # the link is left alone for this long, so that serving it cannot make a cycle late
 _BATCH_S = 0.005  # faster than real time, cycles run in batches of this much wall time
 _MOST_IN_A_BATCH = 500
-_FAREWELL_S = 2.0
+_FAREWELL_S = 2.0  # without progress
+_MOST_ALARMS = 100  # so that they fit a packet
 
 
 class Flight:
@@ -40,7 +43,8 @@ class Flight:
         self._pacer = Pacer(stack.rate_hz, priority=self._physical)
         self._end = 2**62 if options.duration_s is None else round(options.duration_s * stack.rate_hz) + 1
         self._pause_at: int | None = 1 if options.paused else None  # one cycle gives the ground something to show
-        self._stopping = False
+        self._stopping, self._interruptions = False, 0
+        self._alarms = {craft: Alarms(executive) for craft, executive in stack.executives.items()}
         self._health_due_s = 0.0
         self._set_speed(options.speed)
         self._rows = stack.rows(_MOST_IN_A_BATCH)
@@ -48,22 +52,29 @@ class Flight:
         self._worker = ThreadPoolExecutor(1)
         self._declare_commands(options.parameters)
         header = stack.header({craft: board.info() for craft, board in boards.items()})
-        self._radio = Radio(options.address, options.name or header.name, header, options.buffer_bytes)
-        self._downlink = Downlink(stack, header, self._radio.backlog)
+        self._held = contextlib.ExitStack()
+        identity = self._held.enter_context(vehicle.identity(header, options))
+        self._radio = Radio(options.address, options.name or header.name, header, options.buffer_bytes, identity)
+        self._downlink = Downlink(stack, header, self._radio)
         self._uplink = Uplink(stack, header, self._radio, self._downlink)
 
     def stop(self) -> None:
         """End the flight after this cycle. A signal handler may call it."""
         self._stopping = True
 
+    def interrupt(self) -> None:
+        """As `stop`, but the second time it also gives up what a slow link has yet to carry."""
+        self._interruptions += 1
+        self.stop()
+
     def run(self) -> bool:
         """Fly until stopped. Returns whether a station has archived all that the buffer held."""
         stack = self._stack
-        with contextlib.closing(self._radio), self._worker:
+        with self._held, contextlib.closing(self._radio), self._worker:
             with self._pacer:
                 while not (self._stopping or stack.abort or stack.cycle >= self._end):
                     self._serve_link()
-                    if self._paused:
+                    if self._paused or self._waiting:
                         self._pacer.tidy()
                     elif not self._stopping and self._pacer.remaining_s() <= _QUIET_BEFORE_CYCLE_S:
                         self._run_cycles()
@@ -75,9 +86,17 @@ class Flight:
     def _paused(self) -> bool:
         return self._pause_at is not None and self._stack.cycle >= self._pause_at
 
+    @property
+    def _waiting(self) -> bool:
+        """A simulated flight loses nothing to a station that is there. In real time it uses its buffer first."""
+        backlog = self._radio.backlog
+        room_bytes = 0 if self._speed > 1 else backlog.capacity_bytes // 2
+        return backlog.size_bytes > room_bytes and not self._physical and self._radio.connected
+
     def _run_cycles(self) -> None:
         cycle = self._stack.cycle
-        cycles = min(self._batch, self._end - cycle, (self._pause_at or self._end) - cycle)
+        fitting = max(1, self._radio.backlog.capacity_bytes // (4 * (self._rows[0].nbytes + 200 * len(self._alarms))))
+        cycles = min(self._batch, fitting, self._end - cycle, (self._pause_at or self._end) - cycle)
         self._downlink.cycles(self._rows[: self._paced.advance(cycles, self._rows)])
         if self._paused:
             self._health_due_s = 0.0
@@ -85,7 +104,9 @@ class Flight:
     def _serve_link(self) -> None:
         self._report()
         self._radio.transmit()
-        spare_s = _LONGEST_WAIT_S if self._paused else self._pacer.remaining_s() - _QUIET_BEFORE_CYCLE_S
+        spare_s = (
+            _LONGEST_WAIT_S if self._paused or self._waiting else self._pacer.remaining_s() - _QUIET_BEFORE_CYCLE_S
+        )
         for packet in self._radio.receive(0 if self._radio.has_more else min(spare_s, _LONGEST_WAIT_S)):
             self._uplink.obey(packet)
         if self._stack.log:
@@ -105,6 +126,9 @@ class Flight:
         self._downlink.log()
 
     def _health(self, ended: bool = False) -> Health:
+        alarms = [alarm for each in self._alarms.values() for alarm in each.states()]
+        alarms.sort(key=lambda alarm: -SEVERITIES.index(alarm.severity))
+        behind_s = self._radio.backlog.behind_s
         return Health(
             self._stack.cycle,
             self._speed,
@@ -118,6 +142,11 @@ class Flight:
                 craft: BoardHealth(board.fault, board.round_trip_s, board.missed, board.refused)
                 for craft, board in self._boards.items()
             },
+            tuple(alarms[:_MOST_ALARMS]),
+            self._uplink.safed(),
+            round(behind_s, 1),
+            round(self._radio.flow.round_trip_s, 2),
+            self._waiting and behind_s > _HEALTH_EVERY_S,
         )
 
     def _sign_off(self) -> bool:
@@ -126,10 +155,10 @@ class Flight:
         self._stack.log.append(EventRecord(self._stack.cycle, "", "ended", "info", "The flight has ended"))
         self._report(ended=True)
         self._downlink.health(self._health(ended=True))
-        deadline_s = radio.clock_s + _FAREWELL_S
-        while not radio.is_drained and radio.clock_s < deadline_s:
-            if radio.has_more:
-                deadline_s = radio.clock_s + _FAREWELL_S
+        deadline_s, left = radio.clock_s + _FAREWELL_S, radio.unarchived_bytes
+        while not radio.is_drained and radio.clock_s < deadline_s and self._interruptions < 2:
+            if radio.unarchived_bytes < left:
+                deadline_s, left = radio.clock_s + _FAREWELL_S, radio.unarchived_bytes
             radio.transmit()
             radio.receive(0 if radio.has_more else _LONGEST_WAIT_S)
         return radio.is_drained
@@ -137,6 +166,7 @@ class Flight:
     def _declare_commands(self, parameters: Path | None) -> None:
         for craft, executive in self._stack.executives.items():
             executive.register_all(Storage(executive, self._stack.scenario.name, parameters, self._worker).commands())
+            executive.register_all(self._alarms[craft].commands())
             groups = Argument("group", "word", (*executive.dictionary().groups(), "all"))
             rate = Command(
                 "rate",

@@ -1,4 +1,4 @@
-"""Telecommands: each runs at most once, and never after its deadline."""
+"""Telecommands: each runs at most once, and never after its deadline or a `safe` that its sender had not seen."""
 
 from collections import OrderedDict
 
@@ -20,6 +20,14 @@ class Uplink:
         self._stack, self._radio, self._downlink = stack, radio, downlink
         self._crafts = {apid: craft for craft, apid in reports.apids(header).items()}
         self._deadlines_s: OrderedDict[str, float] = OrderedDict()
+        self._safed: dict[str, int] = {}
+
+    def safed(self) -> dict[str, int]:
+        """The mark of each craft's last `safe`. Call it before the log is emptied."""
+        for record in self._stack.log:
+            if isinstance(record, CommandRecord) and record.status == "completed" and reports.is_safe(record.words):
+                self._safed[record.craft] = reports.mark(record.id)
+        return self._safed
 
     def obey(self, packet: Packet) -> None:
         request = self._decode(packet)
@@ -32,13 +40,17 @@ class Uplink:
             self._deadlines_s.popitem(last=False)
         self._deadlines_s[request.id] = request.deadline_s
         self._downlink.requests[request.id] = packet.raw[:4]
-        if now_s <= request.deadline_s:
-            self._stack.executives[craft].submit(request.words, request.source, request.id, request.confirmed)
+        if now_s > request.deadline_s:
+            refusal = f"expired: it reached the craft {now_s - request.deadline_s:.1f} s late, and did not run."
+        elif request.safed not in (None, self.safed().get(craft, 0)):
+            refusal = reports.OVERTAKEN
         else:
-            late = f"expired: it reached the craft {now_s - request.deadline_s:.1f} s late, and did not run."
-            record = CommandRecord(request.id, self._stack.cycle, craft, request.source, request.words, "failed", late)
-            self._stack.log.append(record)
-        return None
+            self._stack.executives[craft].submit(request.words, request.source, request.id, request.confirmed)
+            return None
+        cycle = self._stack.cycle
+        return self._stack.log.append(
+            CommandRecord(request.id, cycle, craft, request.source, request.words, "failed", refusal)
+        )
 
     def _decode(self, packet: Packet) -> Request | None:
         if packet.kind != packets.PERFORM or packet.apid not in self._crafts:

@@ -41,6 +41,7 @@ F1 to F6      Turn to a page. PgUp, PgDn and the wheel scroll it.
 F7, F8        Begin a command that injects a fault, or clears one.
 Ctrl-N, -P    The next or the previous craft.
 Click         Chart a value.
+Ctrl-C        Withdraw the last command, if it has not left the station.
 Ctrl-Q        Leave.
 """
 
@@ -55,6 +56,7 @@ class Console(App[None]):
     BINDINGS = [
         Binding("ctrl+s,f12", "safe", priority=True),
         *(Binding(f"f{number}", f"page('{page}')", priority=True) for number, page in enumerate(_PAGES, 1)),
+        Binding("ctrl+c", "withdraw", priority=True),
         Binding("f7", "begin('fault ')"),
         Binding("f8", "begin('clear ')"),
         Binding("ctrl+n", "step_craft(1)"),
@@ -116,6 +118,9 @@ class Console(App[None]):
         self._desk.safe_all()
         self._prompt.drop()
         self._draw_advice()
+
+    def action_withdraw(self) -> None:
+        self._desk.withdraw()
 
     def action_page(self, page: str) -> None:
         self._desk.topic = ""

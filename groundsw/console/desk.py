@@ -91,6 +91,11 @@ class Desk:
         self._safing = {self._submit(["safe"], view): (view.label, WAITING) for view in self._flying()}
         self._report_safing()
 
+    def withdraw(self) -> None:
+        """The last command from here, on each craft that it has not left for."""
+        for id in self._awaited:
+            self.client.withdraw(id)
+
     def step_craft(self, step: int) -> None:
         if labels := list(self.watches):
             self.question = None
@@ -173,8 +178,6 @@ class Desk:
         return id
 
     def _follow(self, record: CommandRecord, entry: Entry) -> None:
-        if entry.craft in self.watches:
-            self.watches[entry.craft].follow(record)
         if record.id in self._awaited:
             self._awaited[record.id] = record.status
             steps = list(self._awaited.values())

@@ -1,4 +1,4 @@
-"""Recent events and commands. A command is one entry, which follows it from sent to completed or failed."""
+"""Recent events and commands. A command is one entry, which follows it from sent to its final state."""
 
 import textwrap
 from collections import OrderedDict
@@ -9,12 +9,13 @@ from rich.text import Text
 
 from flightsw.records import CommandRecord, EventRecord
 from groundsw.console.pane import BAD, GOOD, QUIET, SEVERITY_STYLES, plain, short
-from groundsw.display import printable
+from groundsw.display import printable, utc
 
 WAITING = "waiting"  # for the station to take it
 STYLES = {**SEVERITY_STYLES, WAITING: "yellow", "sent": "cyan", "accepted": "cyan", "completed": GOOD, "failed": BAD}
+STYLES |= dict.fromkeys(("expired", "withdrawn", "unknown"), BAD)
 _REMEMBERED = 1000
-_INDENT = 19
+_INDENT = 29
 
 
 class Entry(NamedTuple):
@@ -24,6 +25,7 @@ class Entry(NamedTuple):
     text: str
     is_command: bool = False
     sender: str = ""
+    utc_s: float = 0.0
 
 
 class Journal:
@@ -40,13 +42,13 @@ class Journal:
         """`flight` is its key: each flight numbers the commands that begin on board from 1."""
         key: object
         if isinstance(record, EventRecord):
-            key, entry = object(), Entry(craft, time_s, record.severity, record.text)
+            key, entry = object(), Entry(craft, time_s, record.severity, record.text, utc_s=record.utc_s)
         else:
             text = " ".join(record.words) + (f": {record.detail}" if record.detail else "")
             source = record.source.partition(" (key ")[0]
             is_own = self._own_source in (source, f"ground: {source}")
             sender = "" if is_own else record.source.removeprefix("ground: ")
-            key, entry = (flight, record.id), Entry(craft, time_s, record.status, text, True, sender)
+            key, entry = (flight, record.id), Entry(craft, time_s, record.state, text, True, sender, record.utc_s)
         self.add(key, entry)
         return entry
 
@@ -59,8 +61,9 @@ class Journal:
                 )
                 first, *rest = wrapped(text, width - _INDENT)
                 yield from (plain(" " * _INDENT + line) for line in reversed(rest))
+                clock = f"{utc(entry.utc_s)[11:19]}Z" if entry.utc_s else ""
                 status = plain(f"{entry.status:<9}", STYLES[entry.status] or QUIET)
-                yield Text.assemble((f"{entry.time_s:8.1f} ", QUIET), status, " ", plain(first))
+                yield Text.assemble((f"{clock:>9} {entry.time_s:8.1f} ", QUIET), status, " ", plain(first))
 
 
 def wrapped(text: str, width: int, indent: str = "") -> list[str]:

@@ -6,6 +6,7 @@ from rich.text import Text
 
 from groundsw.console.pane import ALARM, BAD, GOOD, NOTICE, QUIET, SEVERITY_STYLES, fitted, plain, short
 from groundsw.console.watch import Watch
+from groundsw.display import age, alarm_text
 from groundsw.messages import Overview
 
 _GAP = Text("  ")
@@ -17,6 +18,8 @@ def state_line(watch: Watch, station: Overview | None, position: str, width: int
         pace = plain("ENDED", NOTICE)
     elif not (station and flight.link.downlink):
         pace = plain("NO CONTACT", BAD)
+    elif watch.view.is_stale("executive"):
+        pace = plain(f"stale {age(watch.view.age_s('executive'))}", BAD)
     else:
         pace = plain("PAUSED", NOTICE) if flight.health.paused else plain(f"{flight.health.speed:g}x")
     is_still = flight.health.paused or flight.health.ended
@@ -42,7 +45,7 @@ def alarm_lines(watches: Sequence[Watch], station: Overview | None) -> Iterator[
     if station and station.alarm:
         yield plain(f"Station: {station.alarm}", ALARM)
     for watch in watches if station else ():
-        view, breaches = watch.view, watch.breaches()
+        view = watch.view
         name = f"{short(view.label)}: " * (len(watches) > 1)
         if view.flight.link.ended:
             continue
@@ -53,10 +56,13 @@ def alarm_lines(watches: Sequence[Watch], station: Overview | None) -> Iterator[
             yield plain(f"{name}The craft does not hear the station: commands cannot reach it.", BAD)
         if (board := view.flight.health.boards.get(view.name)) and board.fault:
             yield plain(f"{name}Board: {board.fault}", BAD)
-        if breaches:
-            labels = [label for entry in view.dictionary.signals for label in entry.columns()]
-            style = SEVERITY_STYLES[list(breaches.values())[-1]]
-            yield plain(f"{name}Out of limits: {', '.join(labels[column] for column in breaches)}", style)
+        for alarm in view.alarms:
+            if alarm.severity != "info":
+                yield plain(f"{name}{alarm_text(alarm, view.dictionary)}", SEVERITY_STYLES[alarm.severity])
+        if view.flight.health.alarms is None and view.flight.health.cycle and view.dictionary.limits:
+            yield plain(f"{name}This flight's loopsat is too old to report its limits. Watch the events.", NOTICE)
+        if view.flight.delay:
+            yield plain(f"{name}{view.flight.delay.capitalize()}.", NOTICE)
 
 
 def craft_lines(watches: Sequence[Watch], chosen: Watch | None, station: Overview | None) -> Iterator[Text]:

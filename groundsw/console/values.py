@@ -8,10 +8,10 @@ from rich.text import Text
 from flightsw.core.declare import Signal
 from groundsw.console.pane import NOTICE, QUIET, SEVERITY_STYLES, fitted, plain
 from groundsw.console.watch import Watch
-from groundsw.display import shown_unit
+from groundsw.display import age, shown_unit
 
 _CELL = 10
-_UNIT_AND_FLAG = 15
+_UNIT_AND_FLAG = 17
 
 
 def number(value: float, signal: Signal) -> str:
@@ -35,7 +35,7 @@ def value_lines(watch: Watch, width: int) -> Iterator[tuple[str, Text]]:
         signal, columns = entry.signal, range(entry.offset, entry.offset + entry.size)
         stale = view.is_stale(signal.group)
         if stale or watch.is_invalid(entry):
-            flag = plain("stale" if stale else "invalid", NOTICE)
+            flag = plain(f"stale {age(view.age_s(signal.group))}".strip() if stale else "invalid", NOTICE)
         else:
             severities = [severity for column, severity in breaches.items() if column in columns]
             flag = plain("LIMIT", SEVERITY_STYLES[severities[-1]]) if severities else Text()

@@ -3,13 +3,10 @@
 import contextlib
 import math
 from collections import deque
-from typing import Any
 
 import numpy as np
 
-from flightsw.core.declare import SEVERITIES
-from flightsw.files import parse_value
-from flightsw.records import CommandRecord, SignalEntry
+from flightsw.records import SignalEntry
 from groundsw.recording import Array, Place, UnknownSignal
 from groundsw.view import CraftView
 
@@ -22,13 +19,6 @@ class Watch:
         self.view, dictionary = view, view.dictionary
         self.past: deque[tuple[float, Array]] = deque(maxlen=REFRESH_HZ * CHART_S)
         self._groups = dictionary.groups()
-        self._limits: list[dict[str, Any]] = [
-            {"signal": each.signal, "severity": each.severity, "min": each.min, "max": each.max}
-            for each in dictionary.limits
-        ]
-        tables = (entry.name.rpartition(".")[0].lower() for entry in dictionary.parameters)
-        names = dict.fromkeys(table for table in tables if table.startswith("limits."))
-        self._limit_tables = dict(zip(names, self._limits, strict=False))  # both are in the scenario's order
         limited = {each.signal for each in dictionary.limits}
 
         def rank(entry: SignalEntry) -> tuple[bool, bool, bool]:
@@ -61,25 +51,13 @@ class Watch:
         if not self.past or time_s > self.past[-1][0] or (np.isnan(row).all() and not np.isnan(self.past[-1][1]).all()):
             self.past.append((time_s, row))
 
-    def follow(self, record: CommandRecord) -> None:
-        """The dictionary has the limits that the run began with; a completed `set` moves one."""
-        if record.status == "completed" and len(record.words) == 3 and record.words[0].lower() == "set":
-            table, _, key = record.words[1].lower().rpartition(".")
-            value = parse_value(record.words[2])
-            fits = value in SEVERITIES if key == "severity" else key in ("min", "max") and type(value) in (int, float)
-            if fits and table in self._limit_tables:
-                self._limit_tables[table][key] = value
-
     def breaches(self) -> dict[int, str]:
-        """The columns that are out of limits, each with its worst severity."""
+        """The columns that the flight says are out of limits, each with its worst severity."""
         found: dict[int, str] = {}
-        for limit in sorted(self._limits, key=lambda limit: SEVERITIES.index(limit["severity"])):
-            low = -math.inf if limit["min"] is None else limit["min"]
-            high = math.inf if limit["max"] is None else limit["max"]
+        for alarm in reversed(self.view.alarms):
             with contextlib.suppress(UnknownSignal):
-                for column in columns_of(self.place(limit["signal"])):
-                    if self.view.row[column] < low or self.view.row[column] > high:
-                        found[column] = limit["severity"]
+                columns = columns_of(self.place(alarm.signal))
+                found |= {column: alarm.severity for place, column in enumerate(columns) if place in alarm.components}
         return found
 
     def is_invalid(self, entry: SignalEntry) -> bool:

@@ -11,7 +11,7 @@ from bokeh.models.widgets import Div
 from flightsw.errors import LoopsatError
 from flightsw.records import EventRecord, SignalEntry
 from groundsw.client import Client, News
-from groundsw.display import narrate, printable, shown_unit
+from groundsw.display import age, alarm_text, narrate, printable, shown_unit
 from groundsw.view import CraftView
 
 # The policy has the browser itself refuse anything from another host.
@@ -34,7 +34,7 @@ span { margin-right: 10px }
 .pill { display: inline-block; margin-right: 6px; padding: 2px 10px; border-radius: 12px; background: #e1e6ec }
 .pill.good { background: #d5f0dc; color: #14592b }
 .pill.warning { background: #ffe9bf; color: #744a00 }
-.pill.error { background: #c62828; color: white }
+.pill.error, .pill.critical { background: #c62828; color: white }
 .line { display: block; font: 12px/1.5 monospace; white-space: pre-wrap; overflow-wrap: anywhere }
 .line.warning { color: #9a6200 }
 .line.error, .line.critical, .line.failed { color: #c62828 }
@@ -51,6 +51,10 @@ def label(text: str) -> str:
 
 def disconnected() -> str:
     return _span("loopsat", "title") + _span("Not live: the dashboard has stopped. Start it, and reload.", "pill error")
+
+
+def frozen() -> str:
+    return _span("loopsat", "title") + _span("Not live: this page is stale, with no update for seconds.", "pill error")
 
 
 def status(client: Client, craft: CraftView | None) -> str:
@@ -76,7 +80,7 @@ def heading(craft: CraftView, entry: SignalEntry, colours: Sequence[str]) -> str
     values = craft.row[entry.offset : entry.offset + entry.size].tolist()
     text = _span(signal.name, "name") + (_span(unit, "quiet") if unit else "")
     if craft.is_stale(signal.group):
-        text += _span("stale", "pill warning")
+        text += _span(f"stale {age(craft.age_s(signal.group))}".strip(), "pill warning")
     text += "<br>"
     for component, value, colour in zip(entry.components or ("",), values, colours, strict=True):
         shown = "no value" if math.isnan(value) else f"{value * factor:.4g}"
@@ -103,6 +107,12 @@ def _link(craft: CraftView) -> list[tuple[str, str]]:
     ways = {"downlink": link.downlink, "uplink": link.uplink}
     pills = [(f"{way} up", "good") if up else (f"{way} down", "error") for way, up in ways.items()]
     pills += [(f"{link.lost} cycles lost", "warning")] * bool(link.lost) + [("paused", "warning")] * health.paused
+    pills += [(craft.flight.delay, "warning")]
+    pills += [("limits unknown: its loopsat is too old", "warning")] * (health.alarms is None and bool(health.cycle))
+    for each in craft.flight.crafts.values():
+        name = f"{each.name}: " * (each is not craft)
+        alarms = [alarm for alarm in each.alarms if alarm.severity != "info"]
+        pills += [(name + alarm_text(alarm, each.dictionary), alarm.severity) for alarm in alarms]
     return pills + [(f"board: {board.fault}", "error") for board in health.boards.values() if board.fault]
 
 

@@ -16,7 +16,15 @@ from groundsw.view import CraftView
 
 _REFRESH_MS = 250
 _MOST_RECORDS = 100
-_ACKNOWLEDGE = "requestAnimationFrame(() => { log.tags = [...cb_obj.tags] })"
+_ACKNOWLEDGE = "window.refreshed = Date.now(); requestAnimationFrame(() => { log.tags = [...cb_obj.tags] })"
+# The browser itself must notice a server that has frozen, or a sleep of its own.
+_WATCH = """
+log.tags = [0]
+window.refreshed = Date.now()
+setInterval(() => {
+    if (Date.now() - window.refreshed > 3000 && !status.text.includes("Not live")) status.text = text
+}, 250)
+"""
 _GRID: Any = {"display": "grid", "grid-template-columns": "repeat(auto-fill, minmax(420px, 1fr))", "gap": "10px"}
 
 
@@ -42,7 +50,8 @@ class Page:
         document.js_on_event("connection_lost", lost)
         self._refreshes = 0
         self._status.js_on_change("tags", CustomJS(args={"log": self._log}, code=_ACKNOWLEDGE))
-        document.js_on_event("document_ready", CustomJS(args={"log": self._log}, code="log.tags = [0]"))
+        watched = {"log": self._log, "status": self._status, "text": markup.frozen()}
+        document.js_on_event("document_ready", CustomJS(args=watched, code=_WATCH))
         document.add_periodic_callback(self._refresh_if_drawn, _REFRESH_MS)
         self._refresh()
 

@@ -12,7 +12,7 @@ from flightsw.files import replacing
 from groundsw import checks
 from groundsw.display import main_signals
 from groundsw.plot import coverage, descent, formation, paths, series, table, timeline
-from groundsw.plot.panel import Panel
+from groundsw.plot.panel import Panel, entitle
 from groundsw.recording import Recording
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -53,7 +53,7 @@ def plot(recording: Recording, path: Path, signals: Sequence[str] = ()) -> None:
         size = (6.5 * columns + 2 * (columns == 1), max(2.7 * max(heights) + 0.5, 4.8))
         figure = Figure(figsize=size, layout="constrained")
         description = recording.header.scenario.get("description", "")
-        figure.suptitle(f"{recording.header.name}: {description}".strip(": "), wrap=True)
+        entitle(figure, f"{recording.header.name}: {description}".strip(": "))
         grid = figure.add_gridspec(max(heights), columns)
         first = next(panel for panel in panels if panel.against_time)
         for panel, cell in zip(panels, cells, strict=True):

@@ -16,13 +16,14 @@ from flightsw.interferometer.arrays import Array, Golay, uv_coverage
 from groundsw.planning.problem import Routes
 from groundsw.plot import STYLE
 from groundsw.plot.coverage import draw_apertures, draw_coverage
+from groundsw.plot.panel import entitle
 
 
 @contextlib.contextmanager
 def _figure(path: Path, title: str, columns: int) -> Iterator[list[Axes]]:
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(13, 5), layout="constrained")
-        figure.suptitle(title, wrap=True)
+        entitle(figure, title)
         yield list(figure.subplots(1, columns))
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=110)

@@ -1,9 +1,10 @@
 """An operator's verbs: watching and commanding a station's craft, and the keys to it."""
 
+import contextlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option, confirm, echo
 
@@ -11,9 +12,6 @@ from flightsw.errors import InputError, LoopsatError, missing_extra
 from flightsw.link.address import DEFAULT_PORT, LOOPBACK
 from hil.cli import options
 from hil.cli.terminal import has_terminal, on_signals, open_console
-
-if TYPE_CHECKING:
-    pass
 
 
 def console(
@@ -81,7 +79,7 @@ def send(
     if bool(words) == bool(file):
         raise InputError("give either a COMMAND or --file. See `loopsat send --help`.")
     words = commands.split(words[0]) if len(words) == 1 else words
-    with Client(port, host, key) as client:
+    with Client(port, host, key) as client, _telling_fates():
         targets = client.addressed(craft, timeout)
         target = targets[0]
         craft = craft if len(targets) > 1 else target.label
@@ -116,6 +114,19 @@ def keys(
         echo(f"Made {path}")
     echo(f"\nStart, or restart, the station:  loopsat station --host ADDRESS --key {out / STATION}.key")
     echo(f"Give each user their own file:   loopsat console --host ADDRESS --key {made[-1].name}")
+
+
+@contextlib.contextmanager
+def _telling_fates() -> Iterator[None]:
+    """After Ctrl-C, what became of the commands that were under way."""
+    from groundsw.display import printable
+
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        for note in getattr(interruption, "__notes__", ()):
+            echo(printable(note), err=True)
+        raise
 
 
 def _confirm(what: str, words: list[str]) -> None:
