@@ -25,6 +25,18 @@ def warnings(recording: "Recording") -> list[str]:
     return list(dict.fromkeys([*logged, *checks, *(ignored if scenario.get("disperse") else ())]))
 
 
+def incomplete(recording: "Recording") -> Iterator[str]:
+    """What an archived recording lacks."""
+    ends = [event.cycle for event in recording.events if event.name in ("ended", "aborted")]
+    run, rate_hz = recording.header.scenario.get("run", {}), recording.header.rate_hz
+    is_live = any(command.name == "stop" for command in recording.header.craft[0].commands)
+    last = max(ends) - 1 if ends else math.inf if is_live else run.get("duration_s", 0) * rate_hz - 1
+    if gaps := sum(event.name == "telemetry-gap" for event in recording.events):
+        yield f"The recording has {gaps:,} gap{'s' * (gaps > 1)}: see its telemetry-gap events."
+    if recording.steps < last and not recording.abort:
+        yield f"The recording stops at {recording.steps / rate_hz:g} s, before the end of its run."
+
+
 def failed_steps(recording: "Recording") -> list[str]:
     """Of the scenario's own sequences. What follows such a step was never flown."""
     scenario = recording.header.scenario

@@ -29,8 +29,12 @@ def run_scenario(
     progress: Progress | None = None,
     keep_interrupted: bool = False,
     uf2: Path | None = None,
+    journal_path: Callable[[], Path] | None = None,
 ) -> Recording:
-    """With a board, or with `keep_interrupted`, Ctrl-C ends the run as an abort, and what it recorded is kept."""
+    """With a board, or with `keep_interrupted`, Ctrl-C ends the run as an abort, and what it recorded is kept.
+
+    A run with a board is written as it goes to the file that `journal_path` gives, once the board has answered.
+    """
     run = scenario.params.run
     with Bridge(scenario, board, uf2=uf2) as bridge:
         stack = bridge.stack
@@ -40,6 +44,11 @@ def run_scenario(
             bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))
             progress = None
         bridge.connect()
+        if journal_path and bridge.boards:
+            from groundsw.archive.journal import journal
+
+            header = stack.header(bridge.board_info())
+            bridge.enter_context(journal(journal_path(), header, stack, lambda: rows[:filled]))
         block_steps = sum(len(craft.nodes) for craft in stack.crafts) * (run.substeps or 1)
         stretch = max(1, _BLOCK_STEPS_AT_A_TIME // block_steps)
         piece = spool.rows_in_a_piece(rows)

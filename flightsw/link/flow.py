@@ -1,4 +1,4 @@
-"""How much may be on its way to the station: enough to fill the link, and so little that nothing new waits behind it."""
+"""How much may be on its way to the station: enough to fill the link, and too little to hold up what is new."""
 
 import math
 from collections import deque

@@ -1,6 +1,7 @@
 """Writing a recording to a file, in the format that the file's name asks for."""
 
 import csv
+import re
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,7 @@ from flightsw.errors import InputError
 from flightsw.files import check_writable, replacing
 from groundsw import spool
 from groundsw.archive import Archive
-from groundsw.display import spreadsheet_text
+from groundsw.display import spreadsheet_text, utc
 from groundsw.export.mcap import write_mcap
 from groundsw.export.xtce import write_xtce
 from groundsw.recording import Recording
@@ -32,9 +33,11 @@ def write_csv(recording: Recording, path: Path) -> None:
     parts = (recording.time_s, *recording.rows.values())
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time_s", *map(spreadsheet_text, names)])
+        clock = next((1 + place for place, name in enumerate(names) if re.fullmatch(r"loop\.(.*\.)?utc", name)), 0)
+        writer.writerow(["time_s", *map(spreadsheet_text, names), *["utc"] * bool(clock)])
         for rows in spool.pieces(*parts):
-            writer.writerows(row.tolist() for row in np.column_stack([part[rows] for part in parts]))
+            table = (row.tolist() for row in np.column_stack([part[rows] for part in parts]))
+            writer.writerows(([*row, utc(row[clock])] for row in table) if clock else table)
 
 
 WRITERS: dict[str, Callable[[Recording, Path], None]] = {

@@ -11,6 +11,7 @@ import msgspec
 from flightsw.errors import InputError
 from flightsw.records import CommandRecord, EventRecord, SignalEntry
 from groundsw import spool
+from groundsw.export import foxglove
 from groundsw.recording import Array, Recording
 
 MCAP_FORMAT = 1
@@ -26,8 +27,8 @@ def write_mcap(recording: Recording, path: Path) -> None:
     with path.open("wb") as file:
         writer = Writer(file)
 
-        def channel(topic: str, fields: dict[str, Any]) -> int:
-            name = "loopsat" + topic.replace("/", ".")
+        def channel(topic: str, fields: dict[str, Any], name: str = "") -> int:
+            name = name or "loopsat" + topic.replace("/", ".")
             schema = writer.register_schema(name, "jsonschema", msgspec.json.encode(_object(fields)))
             return int(writer.register_channel(topic, "json", schema))
 
@@ -44,12 +45,21 @@ def write_mcap(recording: Recording, path: Path) -> None:
                 topic = f"/{dictionary.craft}/{group}" if dictionary.craft else f"/{group}"
                 number = channel(topic, {entry.signal.quantity: _schema(entry) for entry in entries})
                 streams.append(_samples(number, entries, recording.cycles, recording.rows[dictionary.craft]))
+        for topic, name, messages in foxglove.streams(recording):
+            number = channel(topic, foxglove.SCHEMAS[name]["properties"], name)
+            streams.append(_stamped(number, messages, header.rate_hz))
         for cycle, number, data in heapq.merge(*streams, key=lambda message: message[0]):
             time_ns = round(cycle * 1e9 / header.rate_hz)
             if time_ns >= 2**64:
                 raise InputError("the run is longer than the 584 years that MCAP can count. Export it as .csv.")
             writer.add_message(number, log_time=time_ns, data=data, publish_time=time_ns, sequence=cycle % 2**32)
         writer.finish()  # type: ignore[no-untyped-call]
+
+
+def _stamped(channel: int, messages: Iterator[tuple[int, dict[str, Any]]], rate_hz: float) -> Iterator[Message]:
+    for cycle, fields in messages:
+        seconds, nanoseconds = divmod(round(cycle * 1e9 / rate_hz), 10**9)
+        yield cycle, channel, msgspec.json.encode({"timestamp": {"sec": seconds, "nsec": nanoseconds}, **fields})
 
 
 def _records(channel: int, records: Sequence[EventRecord | CommandRecord]) -> Iterator[Message]:
@@ -82,7 +92,11 @@ def _schema(entry: SignalEntry) -> dict[str, Any]:
 
 
 def _fields(record: type[msgspec.Struct]) -> dict[str, Any]:
-    special = {"cycle": {"type": "integer"}, "words": {"type": "array", "items": _TEXT}}
+    special: dict[str, Any] = {
+        "cycle": {"type": "integer"},
+        "words": {"type": "array", "items": _TEXT},
+        "utc_s": {"type": "number"},
+    }
     return {name: special.get(name, _TEXT) for name in record.__struct_fields__}
 
 

@@ -20,8 +20,10 @@ _OUTCOME = msgspec.msgpack.Decoder(Outcome)
 
 
 class Store:
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, is_current: bool) -> None:
         self._database = database
+        self.is_current = is_current  # if not, another loopsat flew it, and it can only be reported
+        self.version, self.table = database.execute("SELECT version, scenario FROM campaign").fetchone()
         self.was_told_the_draws = database.execute("PRAGMA user_version").fetchone()[0] == _TOLD_THE_DRAWS
 
     def add(self, batch: list[tuple[int, bytes]]) -> None:
@@ -49,13 +51,13 @@ def opened(folder: Path, parcel: Parcel) -> Iterator[Store]:
     check_writable(path)
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
-            _prepare(database, path, parcel)
-            yield Store(database)
+            yield Store(database, _prepare(database, path, parcel))
     except (sqlite3.Error, msgspec.DecodeError) as error:
         raise InputError(f"{path}: {error}.") from None
 
 
-def _prepare(database: sqlite3.Connection, path: Path, parcel: Parcel) -> None:
+def _prepare(database: sqlite3.Connection, path: Path, parcel: Parcel) -> bool:
+    """Returns whether its runs are those that this loopsat would fly."""
     with database:
         database.execute("BEGIN IMMEDIATE")
         if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -70,12 +72,10 @@ def _prepare(database: sqlite3.Connection, path: Path, parcel: Parcel) -> None:
     if (form := database.execute("PRAGMA user_version").fetchone()[0]) not in (_TOLD_THE_DRAWS, FORMAT):
         raise InputError(f"{path}: has format {form}, and this loopsat reads format {FORMAT}. Upgrade loopsat.")
     name, version, fingerprint = database.execute("SELECT name, version, fingerprint FROM campaign").fetchone()
-    if fingerprint != parcel.fingerprint(with_data=form == FORMAT):
-        cause = (
-            "its scenario, --set, or a law's code or data differs"
-            if version == parcel.version
-            else f"loopsat {version}"
-        )
+    is_current = fingerprint == parcel.fingerprint(with_data=form == FORMAT)
+    if not is_current and (name != parcel.name or (version, form) == (parcel.version, FORMAT)):
+        cause = "its scenario, --set, or a law's code or data differs"
         raise InputError(f"{path.parent}: holds another campaign, of {name} ({cause}). Choose another folder.")
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = NORMAL")  # what is committed outlives the process
+    return bool(is_current)

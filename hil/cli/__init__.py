@@ -36,6 +36,8 @@ _VERBS: dict[str, Callable[..., None]] = {
     "halo": interferometer.halo,
     "array": interferometer.array,
     "plan": interferometer.plan,
+    "flights": recordings.flights,
+    "search": recordings.search,
     "plot": recordings.plot,
     "export": recordings.export,
     "replay": recordings.replay,

@@ -105,6 +105,9 @@ def _conduct(
     folder = out or Path(tempfile.mkdtemp(prefix="loopsat-campaign-"))
     try:
         with store.opened(folder, parcel) as stored:
+            if not stored.is_current:
+                cleared = _as_stored(cleared, stored, runs)
+                scenario = cleared.scenario
             try:
                 _fly_missing(scenario, parcel, stored, runs, workers, scheduler)
             except (KeyboardInterrupt, Aborted) as error:
@@ -125,6 +128,19 @@ def _conduct(
         _print(scenario, summary, time.perf_counter() - began)
         echo(f"Report: {out / _OUTPUTS[-1]}" if out else "Add --out DIR for the table of runs and the report.")
     return summary
+
+
+def _as_stored(cleared: "Cleared", stored: "Store", runs: int) -> "Cleared":
+    """Another loopsat's runs are reported with the scenario that it flew."""
+    import msgspec
+
+    from flightsw.scenario.load import Scenario
+
+    whose = f"Another loopsat ({stored.version}) flew these runs, of the scenario as it was then"
+    if (held := stored.count(runs)) < runs:
+        raise InputError(f"{whose}, so no more can join them. Give --runs {held} for their report.")
+    scenario = Scenario(cleared.scenario.name, msgspec.json.decode(stored.table))
+    return cleared._replace(scenario=scenario, sourced={}, warnings=[f"{whose}. None was flown now."])
 
 
 def _write_outputs(
@@ -187,6 +203,8 @@ def _repeat(scenario: "Scenario", parcel: "Parcel", number: int, out: Path | Non
     if out:
         with store.opened(out, parcel) as stored:  # which refuses a scenario that has changed since
             all_known = stored.was_told_the_draws
+            if not stored.is_current:
+                raise InputError(f"{out}: another loopsat ({stored.version}) flew it, so its runs cannot be repeated.")
     check_writable((out or Path()) / f"run-{number}.db")
     drawn, began = draws.draw(scenario, number), time.perf_counter()
     with report.progress(scenario.name) as progress:

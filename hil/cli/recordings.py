@@ -1,13 +1,24 @@
 """The verbs that work on a recording."""
 
+import contextlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, echo
 
 from flightsw.errors import Aborted, InputError
 from flightsw.files import unused_path
 from hil.cli import options
+
+if TYPE_CHECKING:
+    from groundsw.archive.search import Moment
+
+    from groundsw.archive import Archive
+    from groundsw.recording import Recording
+
+_WHEN = "Seconds of mission time, or a UTC date and time."
 
 
 def plot(
@@ -22,13 +33,13 @@ def plot(
     force: options.Force = False,
 ) -> None:
     """Draw a recording."""
-    from groundsw import archive, export, plot
+    from groundsw import export, plot
 
-    recording = archive.load(file, run)
-    out = out or (file.with_suffix(".png") if force else unused_path(file.with_suffix(".png")))
-    export.check_destination(out, plot.SUFFIXES, force)
-    plot.plot(recording, out, signals or ())
-    echo(f"Saved to {out}")
+    with _salvaged(file, run) as recording:
+        out = out or (file.with_suffix(".png") if force else unused_path(file.with_suffix(".png")))
+        export.check_destination(out, plot.SUFFIXES, force)
+        plot.plot(recording, out, signals or ())
+        echo(f"Saved to {out}")
 
 
 def export(
@@ -38,11 +49,12 @@ def export(
     force: options.Force = False,
 ) -> None:
     """Write a recording in another format."""
-    from groundsw import archive, export
+    from groundsw import export
 
     _refuse_to_replace(file, out)
-    export.save(archive.load(file, run), out, force)
-    echo(f"Saved to {out}")
+    with _salvaged(file, run) as recording:
+        export.save(recording, out, force)
+        echo(f"Saved to {out}")
 
 
 def replay(
@@ -81,6 +93,91 @@ def replay(
         raise Exit(1)
     if result.stopped:
         raise Aborted(f"the replay stopped early: {result.stopped}")
+
+
+def flights(file: options.RecordingFile, json: options.Json = False) -> None:
+    """List the flights in an archive."""
+    from groundsw.archive.search import flights
+
+    from hil.cli import report
+
+    with _opened(file) as archive:
+        listed = list(flights(archive))
+        if json:
+            report.print_json(listed)
+        elif listed:
+            cells = [[f"{each:g}" if isinstance(each, float) else str(each) for each in row.values()] for row in listed]
+            report.print_table([list(listed[0]), *cells])
+
+
+def search(
+    file: options.RecordingFile,
+    text: Annotated[str, Argument(help="What to look for, in any letter case. Everything if left out.")] = "",
+    severity: Annotated[str, Option(help="At least this: info, warning, error or critical.")] = "info",
+    start: Annotated[str, Option("--from", metavar="WHEN", help=_WHEN)] = "",
+    end: Annotated[str, Option("--to", metavar="WHEN", help=_WHEN)] = "",
+    run: Annotated[str, Option(help="Only this flight, by its number or name.")] = "",
+    json: options.Json = False,
+) -> None:
+    """Search an archive's events and commands."""
+    import msgspec
+    from groundsw.archive.search import search
+
+    from flightsw.core.declare import SEVERITIES
+    from flightsw.errors import choose
+    from groundsw.display import narrate, utc
+    from hil.cli import report
+
+    wanted = text, choose(severity, SEVERITIES, "severity"), _moment("--from", start), _moment("--to", end), run
+    with _opened(file) as archive:
+        found = list(search(archive, *wanted))
+        if json:
+            report.print_json(
+                [
+                    {"run": each.id, "flight": each.name, "time_s": time_s, "utc": utc(record.utc_s) or None}
+                    | msgspec.structs.asdict(record)
+                    for each, time_s, record in found
+                ]
+            )
+        for each, time_s, record in () if json else found:
+            echo(f"{each.id:>3} {narrate(time_s, record, record.craft)}")
+
+
+def _moment(option: str, text: str) -> "Moment | None":
+    from groundsw.archive.search import Moment
+
+    with contextlib.suppress(ValueError):
+        return Moment(float(text), is_utc=False) if text else None
+    try:
+        date = datetime.fromisoformat(text.upper())
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is neither seconds nor a time such as 2026-03-20T12:00:00Z.") from None
+    return Moment(date.replace(tzinfo=date.tzinfo or UTC).timestamp(), is_utc=True)
+
+
+@contextlib.contextmanager
+def _opened(file: Path) -> Iterator["Archive"]:
+    from groundsw.archive import Archive
+
+    with Archive(file) as archive, archive.last.errors():
+        yield archive
+    if archive.damage:
+        raise InputError(f"{file}: is damaged: {'; '.join(list(dict.fromkeys(archive.damage))[:8])}.")
+
+
+@contextlib.contextmanager
+def _salvaged(file: Path, run: str) -> Iterator["Recording"]:
+    """What is whole of it. Any damage is raised once the work is done."""
+    from groundsw import archive, caveats
+
+    try:
+        recording = archive.load(file, run)
+    except archive.Damaged as damage:
+        yield damage.recording
+        raise
+    for remark in caveats.incomplete(recording):
+        echo(f"Warning: {remark}", err=True)
+    yield recording
 
 
 def _refuse_to_replace(file: Path, out: Path) -> None:

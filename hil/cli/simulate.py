@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, echo
 
-from flightsw.errors import InputError, suggest
+from flightsw.errors import Aborted, InputError, suggest
+from flightsw.files import unused_path
 from hil.cli import options
 
 _Verified = tuple[dict[str, Any], float, list[str]]  # a summary, the time it took, and its failures
@@ -87,10 +88,24 @@ def run(
     loaded = LIBRARY.load(scenario, options.overrides(settings))
     if out:
         export.check_destination(out, tuple(export.WRITERS), force)
+    journals: list[Path] = []
+
+    def start_journal() -> Path:
+        """The recording itself, until the whole takes its place; or for another format, a .db beside it."""
+        assert out
+        journals.append(out if out.suffix.lower() == ".db" else unused_path(out.with_suffix(".partial.db")))
+        journals[0].unlink(missing_ok=True)
+        return journals[0]
+
     began = time.perf_counter()
     with report.progress(scenario) as progress:
-        recording = run_scenario(loaded, options.boards(board), progress, keep_interrupted=bool(out), uf2=uf2)
-    report.conclude(recording, time.perf_counter() - began, out, force, {} if json else None)
+        recording = run_scenario(loaded, options.boards(board), progress, bool(out), uf2, out and start_journal)
+    try:
+        report.conclude(recording, time.perf_counter() - began, out, force or out in journals, {} if json else None)
+    except (Exit, Aborted):  # which follow the saving
+        for path in set(journals) - {out}:
+            path.unlink()
+        raise
 
 
 def verify(
