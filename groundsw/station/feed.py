@@ -62,7 +62,10 @@ class Past:
 
     @classmethod
     def of(cls, archive: Archive, run: int, crafts: Iterable[str]) -> "Past":
-        records = [*archive.events(run, RECENT_RECORDS), *archive.commands(run, last=_REMEMBERED_COMMANDS)]
+        records: list[EventRecord | CommandRecord] = [
+            *archive.events(run, RECENT_RECORDS),
+            *archive.commands(run, last=_REMEMBERED_COMMANDS),
+        ]
         return cls(archive.last_serial(run), {craft: archive.next_cycle(run, craft) for craft in crafts}, records)
 
 

@@ -13,9 +13,8 @@ from flightsw.files import unused_path
 from hil.cli import options
 
 if TYPE_CHECKING:
-    from groundsw.archive.search import Moment
-
     from groundsw.archive import Archive
+    from groundsw.archive.search import Moment
     from groundsw.recording import Recording
 
 _WHEN = "Seconds of mission time, or a UTC date and time."
@@ -98,7 +97,6 @@ def replay(
 def flights(file: options.RecordingFile, json: options.Json = False) -> None:
     """List the flights in an archive."""
     from groundsw.archive.search import flights
-
     from hil.cli import report
 
     with _opened(file) as archive:
@@ -121,10 +119,10 @@ def search(
 ) -> None:
     """Search an archive's events and commands."""
     import msgspec
-    from groundsw.archive.search import search
 
     from flightsw.core.declare import SEVERITIES
     from flightsw.errors import choose
+    from groundsw.archive.search import search
     from groundsw.display import narrate, utc
     from hil.cli import report
 

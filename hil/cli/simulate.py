@@ -99,7 +99,9 @@ def run(
 
     began = time.perf_counter()
     with report.progress(scenario) as progress:
-        recording = run_scenario(loaded, options.boards(board), progress, bool(out), uf2, out and start_journal)
+        recording = run_scenario(
+            loaded, options.boards(board), progress, bool(out), uf2, start_journal if out else None
+        )
     try:
         report.conclude(recording, time.perf_counter() - began, out, force or out in journals, {} if json else None)
     except (Exit, Aborted):  # which follow the saving
