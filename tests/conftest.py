@@ -16,6 +16,7 @@ LONGEST = (
     "test_chip.py",
     "test_on_chip.py",
     "test_chip_on_a_port.py",
+    "test_trust.py",
     "test_identify.py",
     "test_safety.py",
     "test_selector_board.py",

@@ -193,6 +193,8 @@ class Archive:
 
     def _parts(self, newest_first: bool = False) -> Iterator[Part]:
         for _, path in sorted(self._paths.items(), reverse=newest_first):
+            if path != self.last.path and not path.exists():  # an old part may be cleared away while a station runs
+                continue
             opened = contextlib.nullcontext(self.last) if path == self.last.path else contextlib.closing(Part(path))
             with opened as part, part.errors():
                 yield part

@@ -21,7 +21,7 @@ def _object(**fields: Any) -> Fields:
 
 
 _TIME = _object(sec=_WHOLE, nsec=_WHOLE)
-_VECTOR, _QUATERNION = (_object(**dict.fromkeys(axes, {"type": "number"})) for axes in ("xyz", "xyzw"))
+_VECTOR, _QUATERNION = (_object(**{axis: {"type": "number"} for axis in axes}) for axes in ("xyz", "xyzw"))
 SCHEMAS = {
     "foxglove.Log": _object(timestamp=_TIME, level=_WHOLE, message=_TEXT, name=_TEXT, file=_TEXT, line=_WHOLE),
     "foxglove.PoseInFrame": _object(
@@ -33,7 +33,7 @@ SCHEMAS = {
 }
 
 
-def streams(recording: Recording) -> Iterator[tuple[str, str, Iterator[tuple[int, Fields]]]]:
+def foxglove_streams(recording: Recording) -> Iterator[tuple[str, str, Iterator[tuple[int, Fields]]]]:
     """Each topic, its schema, and its messages by cycle, which still lack their timestamps."""
     records: list[EventRecord | CommandRecord] = [*recording.commands, *recording.events]
     yield "/log", "foxglove.Log", ((each.cycle, _log(each)) for each in sorted(records, key=lambda each: each.cycle))

@@ -11,7 +11,7 @@ import msgspec
 from flightsw.errors import InputError
 from flightsw.records import CommandRecord, EventRecord, SignalEntry
 from groundsw import spool
-from groundsw.export import foxglove
+from groundsw.export.foxglove import SCHEMAS, foxglove_streams
 from groundsw.recording import Array, Recording
 
 MCAP_FORMAT = 1
@@ -45,8 +45,8 @@ def write_mcap(recording: Recording, path: Path) -> None:
                 topic = f"/{dictionary.craft}/{group}" if dictionary.craft else f"/{group}"
                 number = channel(topic, {entry.signal.quantity: _schema(entry) for entry in entries})
                 streams.append(_samples(number, entries, recording.cycles, recording.rows[dictionary.craft]))
-        for topic, name, messages in foxglove.streams(recording):
-            number = channel(topic, foxglove.SCHEMAS[name]["properties"], name)
+        for topic, name, messages in foxglove_streams(recording):
+            number = channel(topic, SCHEMAS[name]["properties"], name)
             streams.append(_stamped(number, messages, header.rate_hz))
         for cycle, number, data in heapq.merge(*streams, key=lambda message: message[0]):
             time_ns = round(cycle * 1e9 / header.rate_hz)

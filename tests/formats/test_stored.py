@@ -64,3 +64,14 @@ def test_a_campaign_reports_as_it_did_and_says_that_it_was_too_kind(tmp_path):
     assert "no more can join them" in loopsat(*arguments, "--runs", 4, cwd=tmp_path, status=2).stderr
     loopsat(*arguments, "--only", 2, cwd=tmp_path)
     assert archive.load(tmp_path / "out" / "run-2.db").metrics["slow"] == pytest.approx(0.052574907165658276, rel=1e-9)
+
+
+def test_a_campaign_of_another_version_reports_though_its_scenario_has_changed(tmp_path):
+    shutil.copy(HERE / "scenario-1.toml", tmp_path)
+    (tmp_path / "campaign-1.toml").write_text((HERE / "campaign-1.toml").read_text().replace("0.15", "0.2"))
+    (tmp_path / "out").mkdir()
+    shutil.copy(HERE / "campaign-1.sqlite", tmp_path / "out" / "campaign.sqlite")
+    arguments = "campaign", "campaign-1.toml", "--out", "out", "--runs"
+    assert "None was flown now" in " ".join(loopsat(*arguments, 3, cwd=tmp_path).stdout.split())
+    assert (tmp_path / "out" / "runs.csv").read_text() == (HERE / "campaign-1.csv").read_text()
+    assert "Give --runs 3" in loopsat(*arguments, 4, cwd=tmp_path, status=2).stderr

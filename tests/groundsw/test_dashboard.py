@@ -125,3 +125,18 @@ def test_without_its_extra_it_says_what_to_install():
     done = subprocess.run([sys.executable, "-c", program, "dashboard"], capture_output=True, text=True)
     assert done.returncode == 2
     assert "[web]" in done.stderr
+
+
+@needs_chromium
+def test_it_shows_the_flights_alarm_and_notices_its_own_server_freezing(start, browser, loopsat_up):
+    session = loopsat_up("wheels/testbed", {"limits.wheel-speed.min": 200.0})
+    process, _ = open_dashboard(start, browser, session.port)
+
+    def says(text):
+        return any(text in pill for pill in browser.each(".pill"))
+
+    until(lambda: says("Out of limits: sensor.wheel_speed"))
+    process.send_signal(signal.SIGSTOP)
+    until(lambda: says("Not live"))
+    process.send_signal(signal.SIGCONT)
+    until(lambda: says("uplink up"))
