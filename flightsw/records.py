@@ -142,6 +142,11 @@ class CommandRecord(Record, frozen=True):
         return found[0] if found else self.status
 
     @property
+    def reason(self) -> str:
+        """The detail, for showing beside the state."""
+        return self.detail.removeprefix(f"{self.state}: ")
+
+    @property
     def is_final(self) -> bool:
         return self.status in ("completed", "failed")
 

@@ -85,6 +85,6 @@ def narrate(time_s: float, record: EventRecord | CommandRecord, craft: str = "")
         kind, text = record.severity, record.text
     else:
         by = f"  ({record.source})" if record.status == "sent" or not record.source.startswith("ground") else ""
-        kind, text = record.state, " ".join(record.words) + by + (f": {record.detail}" if record.detail else "")
+        kind, text = record.state, " ".join(record.words) + by + (f": {record.reason}" if record.detail else "")
     when = f"{utc(record.utc_s)[11:]}  " if record.utc_s else ""
     return printable(f"{time_s:9.2f} s  {when}{kind:<9}  {f'{craft}: ' if craft else ''}{text}".replace("\n", "; "))

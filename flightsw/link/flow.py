@@ -15,7 +15,7 @@ class Flow:
 
     def __init__(self) -> None:
         self.round_trip_s = 0.0
-        self._under_way: deque[tuple[float, int]] = deque()  # when each was sent, and its size
+        self._under_way: deque[tuple[float, int, bool]] = deque()  # when each was sent, its size, and if it measures
         self._delivered: deque[tuple[float, int]] = deque()
         self._under_way_bytes = self._delivered_bytes = 0
         self._measured_s = -math.inf  # when the message that measures the round trip was sent
@@ -33,23 +33,23 @@ class Flow:
 
     def has_room(self, now_s: float, urgent: bool) -> bool:
         is_draining = not urgent and now_s - self._measured_s > max(_DRAIN_AFTER_S, 30 * self.round_trip_s)
-        return not self._under_way or (not is_draining and self._under_way_bytes < self.allowance(now_s))
+        return not self._under_way_bytes or (not is_draining and self._under_way_bytes < self.allowance(now_s))
 
     def wants_measuring(self, now_s: float) -> bool:
-        return not self._under_way and now_s - self._measured_s > _MEASURE_AFTER_S
+        return not self._under_way_bytes and now_s - self._measured_s > _MEASURE_AFTER_S
 
     def sent(self, now_s: float, size: int) -> None:
-        if not size and not self._under_way:
+        if measures := not size and not self._under_way_bytes:
             self._measured_s = now_s
-        self._under_way.append((now_s, size))
+        self._under_way.append((now_s, size, measures))
         self._under_way_bytes += size
 
     def received(self, now_s: float, up_to_s: float) -> None:
         """The station has all that was sent by then."""
         while self._under_way and self._under_way[0][0] <= up_to_s:
-            sent_s, size = self._under_way.popleft()
-            if sent_s == self._measured_s:
-                self.round_trip_s, self._measured_s = min(now_s - sent_s, 2 * self.round_trip_s + 0.5), sent_s - 1e-9
+            sent_s, size, measures = self._under_way.popleft()
+            if measures:
+                self.round_trip_s = min(now_s - sent_s, 2 * self.round_trip_s + 0.5)  # one stall is no measure
             self._under_way_bytes -= size
             self._delivered_bytes += size
             self._delivered.append((now_s, size))

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+import struct
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,9 +21,11 @@ from groundsw.recording import Array
 APPLICATION_ID = 0x4C505354  # "LPST"
 ARCHIVE_FORMAT = 2
 CHUNK_BYTES = 2**19  # of samples before they are packed, and so the most that one flipped bit costs
+_LEAST_IN_LEAF, _OVERFLOW_BYTES = 489, 4092  # by SQLite's file format, with pages of 4,096 bytes
 
 # Samples are blobs, because SQLite would turn a NaN in a column into NULL. Format 1 has the same first columns.
 _SCHEMA = f"""
+PRAGMA page_size = 4096;
 PRAGMA journal_mode = WAL;
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
@@ -105,7 +108,8 @@ class Part:
         rows, numbers = max(1, CHUNK_BYTES // (8 * values.shape[1])), []
         for start in range(0, len(cycles), rows):
             these = np.ascontiguousarray(cycles[start : start + rows], "<f8")
-            blobs = these.tobytes(), codec.pack_samples(values[start : start + rows])
+            packed = codec.pack_samples(values[start : start + rows])
+            blobs = these.tobytes(), packed + _padding(these.nbytes + len(packed) + len(craft))
             numbers.append(self._insert("chunks", run, craft, int(these.min()), int(these.max()), *blobs))
         return numbers
 
@@ -180,6 +184,18 @@ class Part:
             for row in after.db.execute("SELECT * FROM runs") if after else ():
                 whole = row if len(row) > 5 else (*row, "", codec.checksum([row[4]]))
                 self.db.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", whole)
+
+
+def _padding(row_bytes: int) -> bytes:
+    """A Zstandard skippable frame that gives a large row a leaf page to itself, which SQLite puts right after the row.
+
+    Rows that share a leaf are all lost with it, and it lies after the last of them, where a file is cut short.
+    """
+    in_leaf = _LEAST_IN_LEAF + (row_bytes - _LEAST_IN_LEAF) % _OVERFLOW_BYTES
+    if row_bytes < 4 * _OVERFLOW_BYTES or 2200 < in_leaf < 3900:
+        return b""
+    size = (2300 - in_leaf) % _OVERFLOW_BYTES
+    return struct.pack("<II", 0x184D2A50, size) + bytes(size)
 
 
 def _identity(path: Path) -> tuple[int | None, ...]:

@@ -44,7 +44,7 @@ class Journal:
         if isinstance(record, EventRecord):
             key, entry = object(), Entry(craft, time_s, record.severity, record.text, utc_s=record.utc_s)
         else:
-            text = " ".join(record.words) + (f": {record.detail}" if record.detail else "")
+            text = " ".join(record.words) + (f": {record.reason}" if record.detail else "")
             source = record.source.partition(" (key ")[0]
             is_own = self._own_source in (source, f"ground: {source}")
             sender = "" if is_own else record.source.removeprefix("ground: ")

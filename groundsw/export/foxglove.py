@@ -48,7 +48,7 @@ def _log(record: EventRecord | CommandRecord) -> Fields:
         level, name, message = _INFO + SEVERITIES.index(record.severity), record.name, record.text
     else:
         level, name = _ERROR if record.status == "failed" else _INFO, record.source
-        message = ": ".join(filter(None, (" ".join(record.words), record.state, record.detail)))
+        message = ": ".join(filter(None, (" ".join(record.words), record.state, record.reason)))
     return {"level": level, "message": message, "name": f"{record.craft} {name}".strip(), "file": "", "line": 0}
 
 

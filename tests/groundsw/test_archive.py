@@ -43,7 +43,7 @@ def test_any_bits_come_back(rows, width, chance):
 @pytest.mark.parametrize("seed", range(40))
 def test_damage_never_gives_a_wrong_number(sound, tmp_path, seed):
     (recording, good), chance = sound, random.Random(seed)
-    data = bytearray(good[: -chance.randrange(1, len(good) // 2)] if seed % 4 == 0 else good)
+    data = bytearray(good[: -chance.randrange(1, len(good) * 2 // 5)] if seed % 4 == 0 else good)
     data[chance.randrange(60_000 if seed % 2 else len(data))] ^= bool(seed % 4) << chance.randrange(8)
     (tmp_path / "a.db").write_bytes(data)
     try:
@@ -52,7 +52,7 @@ def test_damage_never_gives_a_wrong_number(sound, tmp_path, seed):
     except Damaged as damage:
         left = damage.recording
         assert left.rows[""].tobytes() == recording.rows[""][left.cycles.astype(int)].tobytes()
-        assert len(left.cycles) > 500 or seed % 4
+        assert len(left.cycles) > 1500 or seed % 4
     except InputError:
         assert seed % 4  # the header, without which nothing can be read
 

@@ -192,7 +192,7 @@ async def test_it_starts_first_and_outlives_its_station_and_its_flight(start):
         station.kill()
         await operator.sees("station DOWN  uplink [?]", "NO CONTACT", "stale")
         operator.press("f12")
-        await operator.sees("SAFE NOT CONFIRMED by 1 of 1", "unknown +safe: unknown: no")
+        await operator.sees("SAFE NOT CONFIRMED by 1 of 1", "unknown +safe: no answer")
         read_until(start("station", "--port", port, "--archive", "a.db"), "Listening")
         await operator.sees("station ok  uplink ok", r"gaps [\d,]+ cycles", "Telemetry gap", "ACTIVE")
         flight.send_signal(signal.SIGKILL)

@@ -70,7 +70,7 @@ def test_a_name_means_one_vehicle_through_kills_and_restarts(ground, seed):
     chance, gains, flights = random.Random(seed), {SCENARIO: 0.001, f"{SCENARIO}-2": 0.002}, {}
     for name, gain in gains.items():
         flights[name] = ground.fly("--set", f"{GAIN}={gain}")
-        until(lambda: name in ground.heard())  # noqa: B023
+        until(lambda name=name: name in ground.heard())
     for _ in range(3):
         doomed = chance.sample(sorted(gains), chance.randint(1, 2))
         old = {view.flight.link.key for view in ground.client.crafts() if view.label in doomed}
@@ -82,7 +82,9 @@ def test_a_name_means_one_vehicle_through_kills_and_restarts(ground, seed):
             flights[name] = ground.fly("--set", f"{GAIN}={gains[name]}")
             time.sleep(chance.random())
         until(
-            lambda: len(ground.heard()) == 2 and old.isdisjoint(each.flight.link.key for each in ground.client.crafts())
+            lambda old=old: (
+                len(ground.heard()) == 2 and old.isdisjoint(each.flight.link.key for each in ground.client.crafts())
+            )
         )
         assert {name: float(ground.client.send(f"get {GAIN}", craft=name).split()[-1]) for name in gains} == gains
 

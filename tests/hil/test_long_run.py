@@ -64,7 +64,7 @@ def test_memory_is_flat(tmp_path):
         return int(subprocess.run(command, capture_output=True, check=True).stdout) / 1024
 
     short, long = peak_mib(12_000), peak_mib(48_000)
-    assert (tmp_path / "run.db").stat().st_size > 150 * 2**20
+    assert archive.load(tmp_path / "run.db").rows[""].nbytes > 150 * 2**20
     assert long < short + 20
     (tmp_path / "run.db").unlink()
 
