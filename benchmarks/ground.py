@@ -98,6 +98,12 @@ def commands(report: Report, archive: Path) -> None:
     report.add("Command to completion, worst of 500", max(times_ms), "ms", most=limit_ms)
 
 
+def size(report: Report, archive: Path) -> None:
+    with hil.up(SCENARIO, board="virtual", archive=archive):
+        time.sleep(30)
+    report.add("Archive of a live flight", archive.stat().st_size / load(archive).time_s[-1] * 3.6e-3, "MB/h", most=133)
+
+
 def kill(archive: Path) -> float:
     """The flight time that the archive lacks after a kill. The flight runs in real time from a known moment."""
     with python("-m", "hil.cli", "station", "--attached", "--port=0", f"--archive={archive}") as station:
@@ -115,5 +121,6 @@ def kill(archive: Path) -> float:
 with Report("The ground station", method="One run") as report, tempfile.TemporaryDirectory() as folder:
     flood(report, Path(folder, "flood.db"))
     commands(report, Path(folder, "commands.db"))
+    size(report, Path(folder, "size.db"))
     lacking_s = max(kill(Path(folder, f"kill-{number}.db")) for number in range(10))
     report.add("Missing after kill -9, worst of 10", lacking_s, "s", most=0.2)

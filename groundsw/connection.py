@@ -23,6 +23,7 @@ from groundsw.view import FlightView, News
 
 _REPEAT_S = 0.5
 _REPEATED_AT_A_TIME = 500  # more are repeated less often
+_LONG_AGO = -1e9  # as against never
 _GRACE_S = 2.0  # for the answer to a command that ran at the last moment
 NO_ANSWER = "unknown: no answer came. If it has not run, it never will."
 
@@ -103,7 +104,10 @@ class Connection:
                 if pending.sent_at == -math.inf:
                     self._give_up(id, WITHDRAWN)
                 else:
-                    pending.request, pending.sent_at = msgspec.structs.replace(pending.request, withdraw=True), -1e9
+                    pending.request, pending.sent_at = (
+                        msgspec.structs.replace(pending.request, withdraw=True),
+                        _LONG_AGO,
+                    )
         self._ring()
 
     def _ring(self) -> None:
@@ -183,6 +187,8 @@ class Connection:
             self._updates.clear()
         if self.overview and self.overview.station != overview.station:
             self._clock = FarClock()
+            for pending in self._pending.values():  # at once, or a later command would overtake them
+                pending.sent_at = min(pending.sent_at, _LONG_AGO)
         self._clock.hear(overview.clock_s)
         self.overview, self._heard_at, self.failure = overview, self._clock.ours(overview.clock_s), None
         links = {link.key: link for link in overview.flights}
