@@ -8,6 +8,7 @@ _LEAST_BYTES = 2048
 _RATE_OVER_S = 0.4
 _MEASURE_AFTER_S = 1.0
 _DRAIN_AFTER_S = 3.0
+_ALONE_S = 0.02  # that nothing follows the measuring message, which would else share a packet and its delay
 
 
 class Flow:
@@ -32,7 +33,12 @@ class Flow:
         return max(_LEAST_BYTES, self.rate(now_s) * (1.5 * self.round_trip_s + _QUEUE_S))
 
     def has_room(self, now_s: float, urgent: bool) -> bool:
-        is_draining = not urgent and now_s - self._measured_s > max(_DRAIN_AFTER_S, 30 * self.round_trip_s)
+        if urgent:
+            return self._under_way_bytes < 2 * self.allowance(now_s)
+        since_s = now_s - self._measured_s
+        if self._under_way and self._under_way[-1][2] and since_s < _ALONE_S:
+            return False
+        is_draining = since_s > max(_DRAIN_AFTER_S, 30 * self.round_trip_s)
         return not self._under_way_bytes or (not is_draining and self._under_way_bytes < self.allowance(now_s))
 
     def wants_measuring(self, now_s: float) -> bool:

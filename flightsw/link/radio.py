@@ -106,9 +106,10 @@ class Radio:
         if not self._is_welcome and now_s >= self._hello_due_s:
             self._greet(now_s)
         elif self.connected and (self._displays or self.backlog or self._has_unsent) and self._has_room(now_s):
-            if self._has_receipts and self.flow.wants_measuring(now_s):
+            if self._has_receipts and not self.backlog.has_essential and self.flow.wants_measuring(now_s):
                 self._send(0, b"")
-            self._send_next(now_s)
+            else:
+                self._send_next(now_s)
         if now_s - self._spoke_s >= _KNOCK_EVERY_S:
             self._send(0, b"")  # whoever is there answers, if only to ask who this is
 
