@@ -27,6 +27,7 @@ __all__ = ["DEFAULT_PORT", "Client", "CommandFailed", "History", "News", "Subscr
 
 TIMEOUT_S = 5.0
 _WITHDRAW_S = 1.0
+_GONE_S = 600.0
 ALL = "all"  # as the name of a craft
 T = TypeVar("T")
 
@@ -128,6 +129,8 @@ class Client:
         """
         words = _words(command)
         targets = receivers(words, self.addressed(craft, timeout_s))
+        if craft.lower() == ALL and is_safe(words):  # one that is not heard may still hear
+            targets += [view for view in self.crafts() if view not in targets and not view.flight.link.ended]
         orders = [(target, self._order(target, words, confirm, timeout_s)) for target in targets]
         # All are awaited before a failure is raised, so that none is left under way.
         try:
@@ -147,7 +150,13 @@ class Client:
 
     def addressed(self, craft: str = "", timeout_s: float = TIMEOUT_S) -> list[CraftView]:
         """The craft that `send` would command."""
-        return self._matching("", timeout_s) if craft.lower() == ALL else [self.craft(craft, timeout_s)]
+        if craft.lower() == ALL:
+            return self._matching("", timeout_s)
+        heard = self._matching(craft, timeout_s)
+        silent = [view for view in self.crafts() if view not in heard and view.is_called(craft)]
+        # A lost link must not hand its commands to the other bench.
+        lately = [view for view in silent if not view.flight.link.ended and view.age_s("executive") < _GONE_S]
+        return [self._one(heard + lately)]
 
     def submit(
         self, command: str | Sequence[str], craft: CraftView, *, confirm: bool = False, timeout_s: float = TIMEOUT_S

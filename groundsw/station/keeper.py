@@ -108,7 +108,7 @@ class Keeper:
                 question, answer = self._questions.popleft()
                 try:
                     self._answers.append((answer, question(self._archive)))
-                except (InputError, sqlite3.Error):
+                except (InputError, sqlite3.Error, OSError, ValueError):
                     self._answers.append((answer, None))
                 self._ring()
 

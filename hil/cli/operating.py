@@ -67,7 +67,7 @@ def send(
 ) -> None:
     """Send one command, or a file of them, and wait until it has completed on board."""
     from flightsw.executive import commands
-    from groundsw.client import Client
+    from groundsw.client import ALL, Client
     from groundsw.display import printable
     from groundsw.help import explain
     from groundsw.sequence_file import read_steps, send_steps
@@ -82,7 +82,7 @@ def send(
     with Client(port, host, key) as client, _telling_fates():
         targets = client.addressed(craft, timeout)
         target = targets[0]
-        craft = craft if len(targets) > 1 else target.label
+        craft = craft if craft.lower() == ALL and len(client.crafts()) > 1 else target.label
         if file:
             steps = read_steps(file, target.dictionary)
             for step in steps:

@@ -112,6 +112,18 @@ def test_nothing_is_lost_and_every_command_ends_through_a_mix_of_failures(ground
     assert ground.states("fault").count("completed") == faults
 
 
+def test_a_silent_bench_does_not_hand_its_commands_to_the_other_and_is_still_safed(flying):
+    flying.fly("--name", "other")
+    until(lambda: len(flying.heard()) == 2)
+    flying.flight.send_signal(signal.SIGSTOP)
+    until(lambda: flying.heard() == ["other"])
+    assert "several craft" in loopsat("send", "--port", flying.port, "--timeout", 60, "noop", status=2).stderr
+    sender = flying.start("send", "--port", flying.port, "--timeout", 60, "--craft", "all", "safe")
+    flying.client.wait_for("executive.mode", "safe", craft="other")
+    flying.flight.send_signal(signal.SIGCONT)
+    assert sender.wait() == 0 and flying.client.wait_for("executive.mode", "safe", craft=SCENARIO)
+
+
 def test_safe_goes_ahead_of_a_queue_and_ends_it(flying):
     flying.flight.send_signal(signal.SIGSTOP)
     until(lambda: not flying.heard())
