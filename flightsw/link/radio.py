@@ -60,6 +60,11 @@ class Radio:
         return self._is_welcome and self.clock_s - self._heard_s < messages.SILENT_S + self.flow.round_trip_s
 
     @property
+    def has_station(self) -> bool:
+        """Whether one is there, though it may be too busy to answer."""
+        return self.connected or messages.is_ready(self._socket, zmq.POLLOUT)
+
+    @property
     def rejected(self) -> int:
         return self._codec.rejected + self._bad_packets
 

@@ -91,7 +91,7 @@ class Flight:
         """A simulated flight loses nothing to a station that is there. In real time it uses its buffer first."""
         backlog = self._radio.backlog
         room_bytes = 0 if self._speed > 1 else backlog.capacity_bytes // 2
-        return backlog.size_bytes > room_bytes and not self._physical and self._radio.connected
+        return backlog.size_bytes > room_bytes and not self._physical and self._radio.has_station
 
     def _run_cycles(self) -> None:
         cycle = self._stack.cycle

@@ -16,6 +16,7 @@ from support.commands import free_port, loopsat, processes_marked, read_until, u
 from support.relay import Relay
 from support.slow_link import SlowLink
 
+from flightsw.link.messages import SILENT_S
 from groundsw.archive import load
 from groundsw.client import TimedOut
 
@@ -200,9 +201,12 @@ def test_values_that_a_link_has_delayed_are_stale(ground):
 
 
 def test_a_simulated_flight_waits_for_its_station(ground):
-    flight = ground.fly("--speed", 10000, "--duration", 300, "--buffer", 0.5, "--paused")
+    flight = ground.fly("--speed", 10000, "--duration", 900, "--buffer", 0.5, "--paused")
     ground.client.send("resume")
-    assert flight.wait() == 0 and ground.assert_whole().steps == 15_000
+    ground.station.send_signal(signal.SIGSTOP)
+    time.sleep(2 * SILENT_S)
+    ground.station.send_signal(signal.SIGCONT)
+    assert flight.wait() == 0 and ground.assert_whole().steps == 45_000
 
 
 def test_an_alarm_is_the_flights_own_and_stays_until_it_is_acknowledged(flying):
