@@ -138,13 +138,14 @@ class Connection:
             due = now - self._asked_at.get(key, -math.inf) >= _REPEAT_S
             if due and messages.send(self._socket, Describe(key) if key else Watch()):
                 self._asked_at[key] = now
+        served = {link.key for link in links}  # it would drop any other's, and a later command could then overtake
         safes = {id: self._pending[id] for id in self._safing.values() if id in self._pending}
         connected, repeat_s = self.connected, _REPEAT_S * (1 + len(self._pending) // _REPEATED_AT_A_TIME)
         for name, pending in [*safes.items(), *(each for each in self._pending.items() if each[0] not in safes)]:
             request = pending.request
             if now > pending.deadline_s + _GRACE_S * isinstance(request, Order):
                 self._give_up(name, NO_ANSWER)
-            elif self.overview and connected and now - pending.sent_at >= repeat_s:
+            elif self.overview and connected and request.key in served and now - pending.sent_at >= repeat_s:
                 if isinstance(request, Order):
                     deadline_s = self._clock.theirs(pending.deadline_s)
                     request = msgspec.structs.replace(request, station=self.overview.station, deadline_s=deadline_s)
