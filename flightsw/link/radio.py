@@ -25,6 +25,7 @@ _WINDOW_BYTES = 8 * 2**20
 _WINDOW_MESSAGES = 500  # to a station that gives no receipts
 _MESSAGES_AT_A_TIME = 16
 _IN_ORDER_S = 0.1  # until the backlog is this old, nothing overtakes it
+_CATCH_UP_S = 0.5  # nor for this long after a welcome, in which a quick link clears it
 _DISPLAY_SHARE = 0.3  # of a link that has a backlog
 _THINNEST_S = 1.0
 
@@ -49,7 +50,9 @@ class Radio:
         self._window_bytes = self._acknowledged = self._sent = self._bad_packets = self._hellos = 0
         self._is_welcome = self._has_receipts = False
         self._began = time.monotonic()
-        self._heard_s = self._greeted_s = self._spoke_s = self._hello_due_s = self._display_due_s = -math.inf
+        self._welcomed_s = self._heard_s = self._greeted_s = self._spoke_s = self._hello_due_s = (
+            self._display_due_s
+        ) = -math.inf
 
     @property
     def clock_s(self) -> float:
@@ -126,14 +129,15 @@ class Radio:
             self._hello_due_s, self._hellos = now_s + _HELLO_AGAIN_S * 2 ** min(self._hellos, 5), self._hellos + 1
 
     def _send_next(self, now_s: float) -> None:
-        is_late, is_repeat = self.backlog.behind_s > _IN_ORDER_S, self._has_unsent
+        is_repeat = self._has_unsent
+        is_late = now_s > self._welcomed_s + _CATCH_UP_S and (is_repeat or self.backlog.behind_s > _IN_ORDER_S)
         portion = min(_MESSAGE_BYTES, self.flow.allowance(now_s) / 3 if self._has_receipts else math.inf)
         kept, reports_first = b"", not is_repeat and self._can_take_reports and (is_late or not self._can_take_samples)
         if reports_first or (not is_repeat and self._can_take_samples):
             kept = self.backlog.take(portion, only_essential=reports_first)
         has_reports = reports_first or (bool(kept) and self.backlog.took_essential)
         shown = b""
-        if has_reports or not self._can_take_samples or ((is_late or is_repeat) and now_s >= self._display_due_s):
+        if has_reports or not self._can_take_samples or (is_late and now_s >= self._display_due_s):
             shown, self._displays = b"".join(self._displays.values()), {}
             spare = _DISPLAY_SHARE * self.flow.rate(now_s)
             self._display_due_s = now_s + min(_THINNEST_S, len(shown) / max(spare, 1))
@@ -193,7 +197,7 @@ class Radio:
             self.is_held = message.hold
             self.flow.received(self._heard_s, message.heard_s)
         elif not self._is_welcome:
-            self._is_welcome, self._has_receipts = True, message.received is not None
+            self._is_welcome, self._welcomed_s, self._has_receipts = True, self._heard_s, message.received is not None
             self._sent = self._acknowledged + max(
                 0, min((message.received or 0) - self._acknowledged, len(self._window))
             )
