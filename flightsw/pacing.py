@@ -4,8 +4,9 @@ import contextlib
 import gc
 import os
 import sys
+import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from flightsw.core.block import Block
@@ -128,3 +129,21 @@ class PacedStack:
 
     def _waited_s(self) -> float:
         return sum(board.waited_s for board in self._boards)
+
+
+@contextlib.contextmanager
+def beside_the_loop(work: Callable[[], None], every_s: float) -> Iterator[None]:
+    """Repeats `work` in another thread, so that a real-time loop never waits for a terminal or a disk."""
+    done = threading.Event()
+
+    def repeat() -> None:
+        while not done.wait(every_s):
+            work()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

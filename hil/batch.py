@@ -1,12 +1,11 @@
 """Running a scenario to its end."""
 
-import contextlib
-import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from flightsw.core.angles import refuse_degrees
 from flightsw.errors import BadValue
+from flightsw.pacing import beside_the_loop
 from flightsw.records import Header
 from flightsw.scenario.load import Scenario
 from flightsw.stack import Rows, Stack
@@ -41,8 +40,8 @@ def run_scenario(
         check_expectations(scenario, stack.header(), bool(bridge.boards))
         rows, filled, released = _room(scenario, stack, bridge.physical), 0, 0
         if progress and bridge.physical:
-            bridge.enter_context(_reporting(progress, lambda: stack.cycle / (run.steps + 1)))
-            progress = None
+            report, progress = progress, None
+            bridge.enter_context(beside_the_loop(lambda: report(stack.cycle / (run.steps + 1)), _PROGRESS_EVERY_S))
         bridge.connect()
         if journal_path and bridge.boards:
             from groundsw.archive.journal import journal
@@ -70,24 +69,6 @@ def run_scenario(
         if not stack.abort:
             stack.review()
         return Recording.of(stack, rows[:filled], bridge.board_info())
-
-
-@contextlib.contextmanager
-def _reporting(progress: Progress, fraction: Callable[[], float]) -> Iterator[None]:
-    """From another thread, so that a real-time loop never waits for a terminal."""
-    done = threading.Event()
-
-    def report() -> None:
-        while not done.wait(_PROGRESS_EVERY_S):
-            progress(fraction())
-
-    thread = threading.Thread(target=report, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
 
 
 def check_expectations(scenario: Scenario, header: Header, may_lack_plant: bool) -> None:

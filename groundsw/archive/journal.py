@@ -1,13 +1,13 @@
 """A run's recording as it is flown, so that a kill loses only its last moments."""
 
 import contextlib
-import threading
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flightsw.errors import InputError
+from flightsw.pacing import beside_the_loop
 from flightsw.records import Header
 from groundsw.archive import Archive
 from groundsw.recording import Array
@@ -20,29 +20,24 @@ _EVERY_S = 0.05
 
 @contextlib.contextmanager
 def journal(path: Path, header: Header, stack: "Stack", filled: Callable[[], Array]) -> Iterator[None]:
-    """From another thread, since a real-time loop must never wait for a disk. `filled` gives the rows so far."""
-    done = threading.Event()
+    """`filled` gives the rows so far."""
+    saved = logged = 0
 
-    def keep_up() -> None:
-        saved = logged = 0
-        last = False
-        while not last:
-            last = done.wait(_EVERY_S)
-            rows, records = filled()[saved:], stack.log[logged:]
-            with contextlib.suppress(InputError):  # the run goes on, and saving it at the end says what is wrong
-                with archive.transaction():
-                    for craft, columns in stack.columns.items():
-                        archive.add_samples(run, craft, rows[:, 0], rows[:, columns])
-                    archive.add_records(run, records)
-                saved, logged = saved + len(rows), logged + len(records)
+    def catch_up() -> None:
+        nonlocal saved, logged
+        rows, records = filled()[saved:], stack.log[logged:]
+        with contextlib.suppress(InputError):  # the run goes on, and saving it at the end says what is wrong
+            with archive.transaction():
+                for craft, columns in stack.columns.items():
+                    archive.add_samples(run, craft, rows[:, 0], rows[:, columns])
+                archive.add_records(run, records)
+            saved, logged = saved + len(rows), logged + len(records)
 
     with Archive(path, write=True) as archive:
         with archive.transaction():
             run = archive.add_run(uuid.uuid4().hex, header.name, header)
-        thread = threading.Thread(target=keep_up, name="loopsat journal", daemon=True)
-        thread.start()
         try:
-            yield
+            with beside_the_loop(catch_up, _EVERY_S):
+                yield
         finally:
-            done.set()
-            thread.join()
+            catch_up()
